@@ -1,0 +1,1 @@
+"""Models, baths, drives and states as frozen values, and closed-form theory."""
