@@ -1,0 +1,1 @@
+"""The fields, the compiled kernel and one batch of realizations."""

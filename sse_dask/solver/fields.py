@@ -1,0 +1,119 @@
+"""The Gaussian fields h and k on a circle of L ≥ 2n + 2 points, as docs/method.md defines them.
+
+Any n + 1 consecutive points have the right covariance, so each circle serves two realizations, one in each half.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sse_dask.compiling import compiled, inlined
+from sse_dask.solver import lanes
+from sse_dask.solver.elementary import normal_pair
+from sse_dask.solver.fourier import inverse_fft, leaf_size, mode_slots
+from sse_dask.solver.lanes import Lanes, conj, fma, join, spread, store
+
+
+class Colouring(NamedTuple):
+    """How white noise becomes the fields on one grid."""
+
+    modes: np.ndarray  # (L/2 + 1, 4) complex64: the weights of w and z in h, then in k
+    slots: np.ndarray  # (L,): the row of each mode before the transform
+    roots: np.ndarray  # (L,) complex64
+    leaf: int
+    drift: float  # the spread of the static bias that supplies q2's parabola, times dt
+
+
+class Noise(NamedTuple):
+    """The drawn fields of some circles."""
+
+    fields: np.ndarray  # (circles · L, 2, 2, LANES): h and k
+    drifts: np.ndarray  # (2 · circles, LANES): the static bias of each half circle, times dt
+
+    @classmethod
+    def empty(cls, colouring: Colouring, circles: int) -> "Noise":
+        return cls(lanes.zeros(circles * len(colouring.slots), 2, 2), lanes.zeros(2 * circles))
+
+
+def colouring(q2: np.ndarray, r: np.ndarray) -> Colouring:
+    """From q2 at the lags 0 … L/2, and r at the lags 0 … n."""
+    half = len(q2) - 1
+    size = 2 * half
+    # q2 has a kink where it wraps, which would make many modes of G negative. A parabola takes the kink out.
+    curvature = max(q2[-1] - q2[-2], 0.0) / (2 * half - 1)
+    smooth = q2 - curvature * np.arange(half + 1) ** 2
+    G = -np.fft.rfft(np.r_[smooth, smooth[-2:0:-1]]).real
+    R = np.fft.rfft(r, size)
+    G[0] = R[0] = 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lam = np.nan_to_num(np.clip(G / (2 * abs(R)), 0, 1))
+        root, p = np.sqrt(G + 0j), np.sqrt((1 - lam) * abs(R))
+        tied, free = np.where(lam > 0, lam * R.conj() / root, 0), np.where(p > 0, (1 - lam) * R.conj() / p, 0)
+    modes = np.column_stack([1j * root / 2, 1j * p / np.sqrt(2), tied, free / np.sqrt(2)]) / np.sqrt(size)
+    roots = np.exp(2j * np.pi * np.arange(size) / size)
+    return Colouring(
+        modes.astype(np.complex64),
+        mode_slots(size),
+        roots.astype(np.complex64),
+        leaf_size(size),
+        float(np.sqrt(2 * curvature)),
+    )
+
+
+@inlined
+def _needs_z(modes: np.ndarray, m: int) -> bool:
+    return m < len(modes) and modes[m, 1].imag != 0
+
+
+@inlined
+def _put_modes(
+    fields: np.ndarray, first: int, modes: np.ndarray, slots: np.ndarray, m: int, w: tuple, z: tuple
+) -> None:
+    """Colour the modes ±m, from the pairs of white noise w and z at (+m, −m)."""
+    (w_plus, w_minus), (z_plus, z_minus) = w, z
+    if m == len(modes) - 1:  # the highest mode is its own mirror image
+        w_minus, z_minus = w_plus, z_plus
+    root, p, tied, free = modes[m, 0], modes[m, 1], modes[m, 2], modes[m, 3]
+    real_noise = w_plus + conj(w_minus)
+    row = 2 * (first + slots[m])
+    store(fields, row, fma(real_noise, root, z_plus * p))
+    store(fields, row + 1, fma(w_plus, tied, conj(z_minus) * free))
+    row = 2 * (first + slots[len(slots) - m])
+    store(fields, row, fma(conj(real_noise), root, z_minus * p))
+    store(fields, row + 1, fma(w_minus, tied.conjugate(), conj(z_plus) * free.conjugate()))
+
+
+@inlined
+def _finish(noise: Noise, circle: int, colouring: Colouring, static: Lanes, scratch: np.ndarray) -> None:
+    first = circle * len(colouring.slots)
+    store(noise.fields, 2 * first, spread(0j))
+    store(noise.fields, 2 * first + 1, spread(0j))
+    inverse_fft(noise.fields, first, colouring.leaf, colouring.roots, scratch)
+    store(noise.drifts, circle, static * colouring.drift)
+
+
+@compiled
+def draw(
+    state: np.ndarray,
+    main: Colouring,
+    noise: Noise,
+    partner: Colouring,
+    partner_noise: Noise,
+    coupled: bool,
+    scratch: np.ndarray,
+) -> None:
+    """Fill ``noise`` and, if ``coupled``, ``partner_noise`` from white noise that shares its Fourier modes."""
+    highest = max(len(main.modes), len(partner.modes) if coupled else 0)
+    for circle in range(len(noise.drifts) // 2):
+        for m in range(1, highest):
+            w = normal_pair(state), normal_pair(state)
+            z = join(0.0, 0.0), join(0.0, 0.0)
+            if _needs_z(main.modes, m) or (coupled and _needs_z(partner.modes, m)):
+                z = normal_pair(state), normal_pair(state)
+            if m < len(main.modes):
+                _put_modes(noise.fields, circle * len(main.slots), main.modes, main.slots, m, w, z)
+            if coupled and m < len(partner.modes):
+                _put_modes(partner_noise.fields, circle * len(partner.slots), partner.modes, partner.slots, m, w, z)
+        static = normal_pair(state)
+        for grid in range(2 if coupled else 1):
+            _finish(partner_noise if grid else noise, circle, partner if grid else main, static, scratch)

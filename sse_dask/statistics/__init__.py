@@ -1,0 +1,1 @@
+"""Moments that merge, and what they say about convergence."""

@@ -1,0 +1,64 @@
+"""Means and central moments that merge without loss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# A control that scatters less than this is only rounding, and is not regressed on.
+ROUNDING = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Of ``count`` samples with channels along the last axis. Channel 0 is a control whose true mean is 0."""
+
+    count: int
+    mean: np.ndarray
+    m2: np.ndarray  # Σ (x − mean)²
+    cross: np.ndarray  # Σ (x − mean)(control − its mean)
+
+    @classmethod
+    def of(cls, samples: np.ndarray) -> "Moments":
+        """From samples along the first axis."""
+        return cls.pooled(1, samples, np.zeros_like(samples), np.zeros_like(samples))
+
+    @classmethod
+    def pooled(cls, each: int, mean: np.ndarray, m2: np.ndarray, cross: np.ndarray) -> "Moments":
+        """From the moments of equal parts along the first axis."""
+        total = mean.mean(0)
+        offset = mean - total
+        return cls(
+            each * len(mean),
+            total,
+            m2.sum(0) + each * np.einsum("i...,i...->...", offset, offset),
+            cross.sum(0) + each * np.einsum("i...c,i...->...c", offset, offset[..., 0]),
+        )
+
+    def merge(self, other: "Moments") -> "Moments":
+        """The moments of both sets of samples (Chan, Golub and LeVeque)."""
+        count = self.count + other.count
+        offset = other.mean - self.mean
+        weighted = offset * (self.count * other.count / count)
+        return Moments(
+            count,
+            self.mean + offset * (other.count / count),
+            self.m2 + other.m2 + weighted * offset,
+            self.cross + other.cross + weighted * offset[..., :1],
+        )
+
+    @property
+    def stderr(self) -> np.ndarray:
+        """Of the plain mean."""
+        return np.sqrt(self.m2 / (self.count * max(self.count - 1.0, 0.0)))
+
+    @property
+    def slope(self) -> np.ndarray:
+        """The regression of each channel on the control."""
+        return self.cross / (self.m2[..., :1] + self.count * ROUNDING**2)
+
+    def controlled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean less its regression on the control, and the standard error of that."""
+        slope, control = self.slope, self.mean[..., :1]
+        residual = np.maximum(self.m2 - slope * (2 * self.cross - slope * self.m2[..., :1]), 0)
+        leverage = 1 / self.count + control**2 / (self.m2[..., :1] + self.count * ROUNDING**2)
+        return self.mean - slope * control, np.sqrt(residual / max(self.count - 2.0, 0.0) * leverage)

@@ -1,0 +1,126 @@
+"""How far an estimate can be trusted, and whether it has met its goal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sse_dask.statistics.estimate import Estimate
+
+GOOD = ("converged", "complete")
+FEWEST_EFFECTIVE = 20  # samples that must carry the variance for a standard error to mean something
+WIDEST_STDERR = 0.25  # of a probability
+DEFAULT_BIAS = 0.002  # aimed at when there is no tolerance
+FLAGGED_BIAS = 0.01  # without a tolerance, a smaller bias is only reported
+UNWATCHED_SLACK = 4  # other variables may have this many times the bias of the watched ones
+
+_SHORTER = "Shorten time.end to that, or lower the coupling: the spread grows exponentially with both."
+_ADVICE = {
+    "overflow": f"realizations overflow. {_SHORTER}",
+    "tails": f"a few realizations outweigh the rest, so the error bars mean nothing. {_SHORTER}",
+    "spread": f"the standard error exceeds {WIDEST_STDERR}. {_SHORTER}",
+    "trace": f"the mean trace leaves 1, so rare realizations are being missed. {_SHORTER}",
+    "range": 'a population leaves [0, 1]. Use sampling.method = "exact" and the automatic step.',
+}
+_BIAS_ADVICE = {
+    "step": "the step {step:.3g} is too coarse, with an error of {bias:.2g}. Lower or remove time.step; "
+    "if the step was automatic it has met its limit, so shorten time.end.",
+    "ensemble": "ensembles of {ensemble} bias the mean field by {bias:.2g}, as happens near the separatrix. "
+    "Raise sampling.ensemble and sampling.realizations, or shorten time.end.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str
+    advice: str = ""
+    trusted: int = 0  # how many of the first output times can be used
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Each array gives the weight of every channel in some set of variables."""
+
+    tolerance: float | None
+    watched: np.ndarray
+    probability: np.ndarray
+    everything: np.ndarray
+
+    @property
+    def bias(self) -> float:
+        """The systematic error to stay under."""
+        return DEFAULT_BIAS if self.tolerance is None else self.tolerance / 2
+
+
+def _leading(good: np.ndarray) -> int:
+    return int(np.argmin(np.r_[good, False]))
+
+
+class Assessment:
+    """An estimate held against a goal. Its first ``sound`` times pass every statistical test."""
+
+    def __init__(self, estimate: Estimate, goal: Goal, times: np.ndarray) -> None:
+        self.estimate, self.goal, self.times = estimate, goal, times
+        mean, stderr, (w, w2) = estimate.mean, estimate.stderr, estimate.tails.T
+        with np.errstate(all="ignore"):
+            slack = 5 * stderr + 2 * sum(np.abs(bias[0]) for bias in estimate.biases.values())
+            outside = np.abs(mean * goal.probability - 0.5) - slack * goal.probability
+            passed = {
+                "overflow": np.isfinite(mean + stderr).all(1) & np.isfinite(w2),
+                "tails": w**2 >= FEWEST_EFFECTIVE * w2,
+                "spread": (stderr * goal.probability).max(1) <= WIDEST_STDERR,
+                "trace": np.abs(estimate.trace[0] - 1) <= 5 * estimate.trace[1] + 1e-3,
+                "range": outside.max(1) <= 0.51,
+            }
+            self.stderr = float(np.nan_to_num((stderr * goal.watched).max(), nan=np.inf, posinf=np.inf))
+        self.sound, self.cause = min(((_leading(good), cause) for cause, good in passed.items()), key=lambda x: x[0])
+        self.is_wild = not all(passed[cause].all() for cause in ("overflow", "tails", "spread"))
+
+    def bias(self, name: str, weights: np.ndarray, *, less: float = 0.0) -> np.ndarray:
+        """At each sound time, the largest systematic error less so many of its own standard errors."""
+        bias, noise = self.estimate.biases[name][:, : self.sound]
+        return np.nan_to_num((np.abs(bias) - less * noise) * weights).max(1)
+
+    def excess(self, name: str) -> float:
+        """The measured systematic error over what is allowed. Noise can only raise it."""
+        return float(self.bias(name, self.goal.watched).max(initial=0)) / self.goal.bias
+
+    def too_large(self, name: str, allowed: float) -> np.ndarray:
+        """At each sound time, whether the systematic error exceeds ``allowed`` beyond doubt, or as good as."""
+        goal = self.goal
+        weights = np.maximum(goal.watched, goal.everything / UNWATCHED_SLACK)
+        certain = self.bias(name, weights, less=4.5) > allowed
+        if goal.tolerance is None or self.stderr > goal.tolerance:
+            return certain
+        likely = (self.bias(name, goal.watched) > allowed) & (self.bias(name, goal.watched, less=2.5) > 0.7 * allowed)
+        return certain | likely
+
+    @property
+    def is_met(self) -> bool:
+        tolerance = self.goal.tolerance
+        within = all(self.excess(name) <= 1 for name in self.estimate.biases)
+        return tolerance is not None and self.stderr <= tolerance and within
+
+    def _doubt(self, trusted: int, reason: str) -> Verdict:
+        opening = f"After t = {self.times[trusted - 1]:.6g}," if trusted else "From the first output time,"
+        return Verdict("unreliable", f"{opening} {reason}", trusted)
+
+    def verdict(self) -> Verdict:
+        """The status if sampling stops here."""
+        estimate, goal, every = self.estimate, self.goal, len(self.times)
+        allowed = FLAGGED_BIAS if goal.tolerance is None else goal.bias
+        for name in estimate.biases:
+            if (flagged := self.too_large(name, allowed)).any():
+                bias = self.bias(name, goal.everything).max()
+                reason = _BIAS_ADVICE[name].format(step=estimate.step, ensemble=estimate.ensemble, bias=bias)
+                return self._doubt(_leading(~flagged), reason)
+        if self.sound < every:
+            return self._doubt(self.sound, _ADVICE[self.cause])
+        if goal.tolerance is None:
+            return Verdict("complete", trusted=every)
+        if self.is_met:
+            return Verdict("converged", trusted=every)
+        if self.stderr <= goal.tolerance:
+            return Verdict("budget", "The systematic error is not yet measured finely enough. Raise the cap.", every)
+        needed = estimate.realizations * (self.stderr / goal.tolerance) ** 2
+        advice = f"The standard error is {self.stderr:.2g}. The tolerance needs about {needed:.2g} realizations."
+        return Verdict("budget", advice, every)
