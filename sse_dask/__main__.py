@@ -1,0 +1,4 @@
+from sse_dask.front.cli import main
+
+if __name__ == "__main__":
+    main()

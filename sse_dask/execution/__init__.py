@@ -1,0 +1,1 @@
+"""Task graphs, rounds, schedulers and clusters."""

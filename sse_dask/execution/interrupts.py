@@ -1,0 +1,47 @@
+"""Ctrl-C and SIGTERM as a request to save and stop."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@contextmanager
+def _handled(handler: Callable[..., Any]) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, signal.SIG_DFL if previous is None else previous)
+
+
+@contextmanager
+def raising() -> Iterator[None]:
+    """Let SIGTERM unwind as Ctrl-C does, so that clusters are shut down on the way out."""
+    with _handled(signal.default_int_handler):
+        yield
+
+
+@contextmanager
+def deferred() -> Iterator[threading.Event]:
+    """Set the event on a first signal, and raise KeyboardInterrupt once the body is done. A second raises at once."""
+    asked = threading.Event()
+
+    def handler(*_: Any) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    with _handled(handler):
+        try:
+            yield asked
+        except Exception:
+            if not asked.is_set():  # else the signal has probably stopped the workers too
+                raise
+    if asked.is_set():
+        raise KeyboardInterrupt

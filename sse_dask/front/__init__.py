@@ -1,0 +1,1 @@
+"""The Python entry points, run files, plots and the command line."""

@@ -1,0 +1,118 @@
+"""The Python entry points."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from sse_dask.errors import InputError, ResultWarning
+from sse_dask.execution.driver import execute
+from sse_dask.execution.forecast import Forecast, forecast
+from sse_dask.execution.schedulers import connect
+from sse_dask.front import summary
+from sse_dask.front.progress import progress_bar
+from sse_dask.front.runfile import Source, read_run
+from sse_dask.physics.baths import Bath, CustomBath
+from sse_dask.physics.drives import Drive
+from sse_dask.physics.models import Model
+from sse_dask.spec.run import Run
+from sse_dask.spec.sections import Sampling, Time
+
+Path = str | os.PathLike
+
+
+def _execute(run: Run, store: Path | None, overwrite: bool, progress: bool, *where: Any) -> xr.Dataset:
+    if overwrite and store is None:
+        raise InputError("overwrite=True needs a store.")
+    workers = connect(*where)
+    with progress_bar(progress) as report:
+        ds = execute(run, workers, store, overwrite=overwrite, report=report)
+    if summary.doubtful(ds):
+        warnings.warn("\n".join([summary.counts(ds), *summary.advice(ds)]), ResultWarning, stacklevel=3)
+    return ds
+
+
+def run(
+    run_file: Source,
+    store: Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
+    cluster: Source | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run a run file, or a mapping with the same sections, and return its dataset.
+
+    With a ``store``, progress is saved there, and the same call resumes or extends it. ``overrides`` maps dotted keys
+    such as ``"bath.alpha"`` to new values. ``scheduler``, ``workers`` and ``cluster`` are those of :func:`connect`.
+    A :class:`ResultWarning` names any point that is neither ``converged`` nor ``complete``.
+    """
+    return _execute(read_run(run_file, overrides), store, overwrite, progress, scheduler, workers, cluster)
+
+
+def simulate(
+    model: Model,
+    bath: Any,
+    times: Any = None,
+    drive: Drive | None = None,
+    *,
+    tolerance: float | None = None,
+    realizations: int | None = None,
+    seed: int | None = None,
+    step: float | None = None,
+    method: str = "exact",
+    observables: str | Sequence[str] | None = None,
+    wall_time: float | None = None,
+    ensemble: int | None = None,
+    store: Path | None = None,
+    overwrite: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
+    cluster: Source | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """The reduced density matrix and its observables at ``times``, with errors, over every scanned number.
+
+    ``bath`` is one of this package's baths, a function J(ω) or a QuTiP environment. For a sweep to
+    ``drive.epsilon1``, ``times`` is the number of evenly spaced outputs. Give a ``tolerance`` (the largest standard
+    error of any population), a count of ``realizations``, or both. The keywords up to ``ensemble`` are the run file's
+    keys of the same names, and the rest are those of :func:`run`.
+
+    >>> import sse_dask as sse
+    >>> ds = simulate(sse.Dimer(), sse.OhmicBath([0.02, 0.06], omega_c=20), [0, 1, 2], tolerance=0.01, seed=1)
+    >>> ds.p_T_plus.dims, ds.status.values.tolist()
+    (('alpha', 'time'), ['converged', 'converged'])
+    """
+    if callable(bath) or hasattr(bath, "spectral_density"):
+        bath = CustomBath(bath)
+    drive = Drive() if drive is None else drive
+    expected = {
+        "model": (model, Model, "Dimer()"),
+        "bath": (bath, Bath, "OhmicBath(0.1, 10)"),
+        "drive": (drive, Drive, "Drive(v=2)"),
+    }
+    for name, (value, kind, example) in expected.items():
+        if not isinstance(value, kind):
+            raise InputError(f"{name} is {value!r}, but it must be a {name} such as sse_dask.{example}.")
+    is_count = drive.epsilon1 is not None and isinstance(times, numbers.Real)
+    time = Time(points=times, step=step) if is_count else Time(times=times, step=step)
+    sampling = Sampling(
+        tolerance=tolerance,
+        realizations=realizations,
+        seed=seed,
+        method=method,
+        observables=observables,
+        wall_time=wall_time,
+        ensemble=ensemble,
+    )
+    return _execute(Run(model, bath, drive, time, sampling), store, overwrite, progress, scheduler, workers, cluster)
+
+
+def estimate(run_file: Source, *, overrides: Mapping[str, Any] | None = None) -> Forecast:
+    """Forecast a run's steps, realizations, core-hours and memory, from a short pilot on one core."""
+    return forecast(read_run(run_file, overrides))

@@ -1,0 +1,157 @@
+"""The ``sse-dask`` command."""
+
+import logging
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import xarray as xr
+from rich.console import Console
+
+import sse_dask as sse
+from sse_dask.execution.driver import check_limits
+from sse_dask.front import summary
+from sse_dask.front.runfile import parse_settings, read_run
+
+app = typer.Typer(
+    help="Exact dynamics of spins in a common bosonic bath, with error bars.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+RunFile = Annotated[Path, typer.Argument(metavar="RUN.toml", help="The run file.")]
+Result = Annotated[Path, typer.Argument(metavar="OUT.zarr", help="A store.")]
+Output = Annotated[Path, typer.Option("-o", "--output", help="Where to write.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A TOML value. May be repeated.")
+]
+Scheduler = Annotated[str | None, typer.Option(help="threads (the default), processes, synchronous, or an address.")]
+Workers = Annotated[int | None, typer.Option(help="How many threads or processes. The default is one for each core.")]
+Cluster = Annotated[Path | None, typer.Option(metavar="FILE", help="Run in the queue that this file describes.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a store instead of continuing it.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the input, print the cluster's job script, and stop.")]
+
+
+def _print(*parts: Any) -> None:
+    console = Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200)
+    for part in parts:
+        console.print(part, soft_wrap=isinstance(part, str))
+
+
+def _summarize(ds: xr.Dataset, closing: str = "") -> None:
+    _print(summary.point_table(ds), *summary.advice(ds), summary.counts(ds) + closing)
+
+
+def _print_job_script(cluster: Path | None) -> None:
+    from sse_dask.execution.queues import job_script
+
+    if cluster is None:
+        raise sse.InputError("--dry-run prints a cluster's job script, so it needs --cluster FILE.")
+    print(job_script(cluster))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sse-dask {sse.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Exact dynamics of spins in a common bosonic bath, with error bars."""
+
+
+@app.command()
+def run(
+    run_file: RunFile,
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="The store to write or continue.")] = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    overwrite: Overwrite = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Run a run file into a store. The same command resumes or extends it."""
+    overrides, started = parse_settings(settings or ()), time.monotonic()
+    if dry_run:
+        check_limits(read_run(run_file, overrides))
+        _print_job_script(cluster)
+        return
+    if output is None:
+        raise sse.InputError("run needs a store to write to: add -o OUT.zarr.")
+    where: dict[str, Any] = {"scheduler": scheduler, "workers": workers, "cluster": cluster}
+    ds = sse.run(run_file, output, overrides=overrides, overwrite=overwrite, progress=True, **where)
+    _summarize(ds, f". Seed {ds.attrs['seed']}, {time.monotonic() - started:.1f} s, saved in {output}")
+    raise typer.Exit(3 if summary.doubtful(ds) else 0)
+
+
+@app.command()
+def show(store: Result) -> None:
+    """Describe a store and the state of its points, also during a run."""
+    ds = sse.load(store)
+    _print(summary.heading(ds), "")
+    _summarize(ds)
+
+
+@app.command()
+def plot(
+    store: Result,
+    output: Output,
+    variable: Annotated[list[str] | None, typer.Option(help="What to draw. May be repeated.")] = None,
+    at: Annotated[float | None, typer.Option(help="The time or bias of a map. The default is the last.")] = None,
+    select: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Fix a scanned number.")] = None,
+) -> None:
+    """Draw curves with error bands, or a map for a scan over two numbers."""
+    sse.plot(sse.load(store), output, variables=variable, at=at, select=parse_settings(select or ()))
+    _print(f"Wrote {output}")
+
+
+@app.command()
+def export(store: Result, output: Output) -> None:
+    """Write a store as a table (.csv) or as netCDF (.nc)."""
+    sse.export(sse.load(store), output)
+    _print(f"Wrote {output}")
+
+
+@app.command()
+def merge(
+    stores: Annotated[list[Path], typer.Argument(metavar="A.zarr B.zarr ...", help="Stores with different seeds.")],
+    output: Output,
+    overwrite: Overwrite = False,
+) -> None:
+    """Pool stores of the same physics that were run with different seeds."""
+    ds = sse.merge(stores, output, overwrite=overwrite)
+    _summarize(ds, f". Saved in {output}")
+    raise typer.Exit(3 if summary.doubtful(ds) else 0)
+
+
+@app.command()
+def estimate(run_file: RunFile, settings: Settings = None) -> None:
+    """Forecast a run's steps, realizations, core-hours and memory from a short pilot."""
+    forecast = sse.estimate(run_file, overrides=parse_settings(settings or ()))
+    _print(summary.pilot_table(forecast), *summary.forecast_lines(forecast))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    log = logging.getLogger("sse_dask")
+    log.addHandler(logging.StreamHandler())
+    log.propagate = False
+    warnings.simplefilter("ignore", sse.ResultWarning)  # the closing summary says the same
+    try:
+        app(prog_name="sse-dask")
+    except (sse.InputError, sse.StoreError, sse.ClusterError, MemoryError) as error:
+        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, sse.InputError) else 1)
+    except SystemExit as stop:
+        if stop.code == 130:
+            print("Interrupted. What was computed is saved, and the same command resumes.", file=sys.stderr)
+        raise

@@ -1,0 +1,77 @@
+"""Reading a run file, with overrides."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sse_dask.errors import InputError
+from sse_dask.spec.run import Run
+from sse_dask.textfiles import parse_toml, plain_text, read_toml
+
+Source = str | os.PathLike | Mapping[str, Any]
+
+_FILE_KEYS = {"bath": ("j",), "drive": ("epsilon", "delta_factor")}
+# Setting one of two alternatives replaces the other.
+_REPLACES = {
+    "bath.omega_c": ("delta_over_omega_c",),
+    "bath.delta_over_omega_c": ("omega_c",),
+    "time.times": ("end", "points"),
+    "time.end": ("times",),
+    "time.points": ("times",),
+}
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """From ``section.key=VALUE``, where the value is TOML or a bare word.
+
+    >>> parse_settings(["bath.alpha=[0.1, 0.2]", "model.initial=T+"])
+    {'bath.alpha': [0.1, 0.2], 'model.initial': 'T+'}
+    """
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in plain_text(setting).partition("="))
+        if not equals or not text:
+            raise InputError(f"--set is {setting!r}, but it must look like bath.alpha=0.1.")
+        try:
+            overrides[key] = parse_toml(f"value = {text}", f"--set {key}")["value"]
+        except InputError:
+            if text[0] in "[{\"'" or text.lstrip("+-.")[:1].isdigit():
+                raise InputError(f"--set {key} is {text}, which is not a TOML value.") from None
+            overrides[key] = text  # the shell has eaten its quotes
+    return overrides
+
+
+def _spelled(table: dict[str, Any], name: str) -> str:
+    return next((key for key in table if key.strip().lower() == name.lower()), name)
+
+
+def _override(table: dict[str, Any], dotted: str, value: Any) -> None:
+    *sections, key = dotted.split(".")
+    if not sections:
+        raise InputError(f"The setting {dotted} must name its section too, as in bath.alpha.")
+    for name in sections:
+        table = table.setdefault(_spelled(table, name), {})
+        if not isinstance(table, dict):
+            raise InputError(f"The setting {dotted} does not name a key: {name} is not a section.")
+    for other in _REPLACES.get(dotted.lower(), ()):
+        table.pop(_spelled(table, other), None)
+    table[_spelled(table, key)] = value
+
+
+def read_run(source: Source, overrides: Mapping[str, Any] | None = None) -> Run:
+    """From a path, or from a mapping with the same sections. Tables' paths are relative to the run file."""
+    if isinstance(source, Mapping):
+        table = {name: copy.copy(section) for name, section in source.items()}
+    elif isinstance(source, str | os.PathLike):
+        table = read_toml(source)
+        for name, section in table.items():
+            for key, value in section.items() if isinstance(section, dict) else ():
+                if key.lower() in _FILE_KEYS.get(name.lower(), ()) and isinstance(value, str):
+                    section[key] = str(Path(source).parent / Path(value).expanduser())
+    else:
+        raise InputError(f"A run must be the path of a run file or a mapping of its sections, not {source!r}.")
+    for dotted, value in (overrides or {}).items():
+        _override(table, dotted, value)
+    return Run.from_table(table)
