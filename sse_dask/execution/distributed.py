@@ -1,6 +1,7 @@
 """The backend for a ``distributed`` cluster: a bounded window of futures that follows the number of workers."""
 
 import logging
+import math
 import queue
 import time
 from collections.abc import Callable
@@ -18,24 +19,23 @@ RESUBMISSIONS = 5  # each follows several deaths of workers, most of which are n
 PATIENCE = 120.0  # seconds without any worker
 
 
+def _give_up_without_workers(tasks: int, waited: float) -> None:
+    if waited > PATIENCE:
+        raise ClusterError(f"The scheduler has had no workers for {waited:.0f} s. Start some, then run again.")
+
+
 class DistributedBackend:
-    """``explain_wait`` is called with the seconds spent without a worker, and raises when the wait is in vain."""
+    """``tend`` is called every second with the tasks in flight and the seconds spent without any worker."""
 
     overshoot = 1.25
 
-    def __init__(
-        self, client: Client, *, expected_slots: int = 1, explain_wait: Callable[[float], None] | None = None
-    ) -> None:
-        self.client, self.expected_slots, self.explain_wait = client, expected_slots, explain_wait or self._give_up
+    def __init__(self, client: Client, tend: Callable[[int, float], None] = _give_up_without_workers) -> None:
+        self.client, self.tend = client, tend
         self.flying: dict[Future, tuple[Block, int]] = {}
         self.tasks = 0
         self.landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self.present, self.counted_at, self.staffed_at = 0, 0.0, time.monotonic()
+        self.present, self.counted_at, self.staffed_at = 0, -math.inf, 0.0
         self._count_workers()
-
-    def _give_up(self, waited: float) -> None:
-        if waited > PATIENCE:
-            raise ClusterError(f"The scheduler has had no workers for {waited:.0f} s. Start some, then run again.")
 
     def _count_workers(self) -> None:
         now = time.monotonic()
@@ -44,17 +44,17 @@ class DistributedBackend:
         if now - self.counted_at > 10:  # the backend was idle between two runs
             self.staffed_at = now
         try:
-            self.present, self.counted_at = sum(self.client.nthreads().values()), now
+            self.present = sum(self.client.nthreads().values())
         except Exception as error:
             raise ClusterError(f"The connection to the scheduler was lost ({error}). Run again to resume.") from None
         if self.present:
             self.staffed_at = now
-        else:
-            self.explain_wait(now - self.staffed_at)
+        self.tend(self.tasks, now - self.staffed_at)
+        self.counted_at = time.monotonic()
 
     @property
     def slots(self) -> int:
-        return max(self.present, self.expected_slots)
+        return max(self.present, 1)
 
     @property
     def task_seconds(self) -> float:

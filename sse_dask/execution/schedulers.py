@@ -32,7 +32,7 @@ def _active_client() -> Any:
 def _main_hidden() -> Iterator[None]:
     """Keep new processes from importing the user's script. No task needs it, and it may lack a ``__main__`` guard."""
     main = vars(sys.modules["__main__"])
-    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(saved))
     try:
         yield

@@ -88,6 +88,6 @@ def forecast_lines(forecast: Forecast) -> list[str]:
     return [
         f"{forecast.points} point(s): about {forecast.realizations:,.0f} realizations, {forecast.core_hours:.2g} "
         "core-hours on this machine.",
-        f"Memory: {decimal(forecast.task_bytes)} for each running task, {decimal(forecast.result_bytes)} for the result.",
+        f"Memory: {decimal(forecast.task_bytes)} per running task, {decimal(forecast.result_bytes)} for the result.",
         *(f"At {pilot.label} the pilot was unreliable. {pilot.doubt}" for pilot in forecast.pilots if pilot.doubt),
     ]

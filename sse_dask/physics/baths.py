@@ -180,7 +180,7 @@ class CustomBath(Bath):
             if temperature is None:
                 raise InputError("This QuTiP environment has no temperature. Use CustomBath(environment, temperature).")
             J = J.spectral_density
-        super().__init__(J=J, temperature=temperature, **kwargs)
+        super().__init__(**{"J": J, "temperature": temperature} | kwargs)
 
     def _spectrum(self) -> Spectrum:
         return self.J

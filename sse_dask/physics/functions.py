@@ -38,6 +38,8 @@ def vectorized(function: Callable[[Any], Any]) -> Callable[[np.ndarray], np.ndar
 class Rows:
     """Finite (x, y) pairs with x ≥ 0 in rising order, from a sequence of pairs or a file's path."""
 
+    array: np.ndarray
+
     def __init__(self, value: Any) -> None:
         if isinstance(value, Rows):
             value = value.array

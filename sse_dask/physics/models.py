@@ -162,7 +162,7 @@ class Cluster(SpinModel):
     def __init__(self, spins: int | None = None, *args: Any, **kwargs: Any) -> None:
         if args:
             raise TypeError("Cluster takes only the number of spins by position")
-        super().__init__(spins=spins, **kwargs)
+        super().__init__(**{"spins": spins} | kwargs)
 
     def _deltas(self) -> tuple[float, ...]:
         return (self.delta,) * self.spins

@@ -137,7 +137,8 @@ def sample(J: Density) -> Spectrum:
 
     probes, seen = probes[:top].ravel(), seen[:top].ravel()
     edges = np.array([-1 + 1e-9, -0.3, 0.0, 0.3, 1 - 1e-9])  # points that no node covers, to see a jump near an end
-    todo, kept = list(panels[::-1]), []
+    todo = list(panels[::-1])
+    kept: list[tuple[np.ndarray, np.ndarray]] = []
     while todo:
         low, high = panel = todo.pop()
         centre, half = (low + high) / 2, (high - low) / 2

@@ -60,7 +60,8 @@ class SpinSpace:
     @cached_property
     def observables(self) -> Observables:
         spins = len(self.group)
-        operators, coords = {}, {}
+        operators: dict[str, np.ndarray] = {}
+        coords: dict[str, list] = {}
         dims: dict[str, tuple[str, ...]] = {"population": ("state",)}
         if spins <= MOST_SPINS_WITH_RHO:
             labels: list = ["".join(signs) for signs in product("+-", repeat=spins)]

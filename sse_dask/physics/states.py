@@ -23,6 +23,8 @@ ROUNDING = 1e-6  # how far a typed number may be from making a state or a Hermit
 class Matrix:
     """A read-only complex vector or square matrix that compares by value."""
 
+    array: np.ndarray
+
     def __init__(self, value: Any) -> None:
         try:
             if isinstance(value, Matrix):

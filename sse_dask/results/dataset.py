@@ -25,7 +25,6 @@ CONVENTIONS = (
     "J(omega) = pi sum_k lambda_k^2 delta(omega - omega_k), which is 2 pi alpha omega exp(-omega/omega_c) for the "
     "ohmic bath. The bath is thermal and uncorrelated with the spins at t = 0. All energies share one unit."
 )
-ROUNDING_PER_ROOT_STEP = 1e-7  # of the single-precision kernel
 
 _TIME, _ENERGY = "1/energy", "energy"
 LABELS = {
@@ -71,6 +70,7 @@ LABELS = {
     "step_error_all": ("the step's error in any variable", "1"),
     "ensemble": ("realizations in one self-consistent ensemble", "1"),
     "ensemble_error": ("the finite ensemble's bias in the populations", "1"),
+    "ensemble_error_all": ("the finite ensemble's bias in any variable", "1"),
     "trusted_until": ("last trusted time", _TIME),
     "status": ("status", "1"),
     "advice": ("what went wrong and what to change", "1"),
@@ -109,7 +109,7 @@ def _layout(run: Run) -> dict[str, tuple[tuple[str, ...], Any, Any]]:
         layout[f"{name}_jackknife"] = (("group", along, *dims), narrow, blank)
     layout |= dict.fromkeys(("trace", "trace_stderr"), ((along,), float, np.nan))
     layout["realizations"] = ((), int, 0)
-    extra = ("ensemble", "ensemble_error") if run.model.kind == "array" else ()
+    extra = ("ensemble", "ensemble_error", "ensemble_error_all") if run.model.kind == "array" else ()
     layout |= dict.fromkeys(("step", "step_error", "step_error_all", *extra, "trusted_until"), ((), float, np.nan))
     return layout | {"status": ((), object, "pending"), "advice": ((), object, "")}
 
@@ -178,7 +178,8 @@ class Results:
 
     def _diagnostics(self, problem: Problem, assessment: Assessment) -> dict[str, Any]:
         estimate, channels = assessment.estimate, channels_of(problem.system.observables)
-        rounding = 0.0 if problem.is_closed else ROUNDING_PER_ROOT_STEP * np.sqrt(problem.end / estimate.step)
+        steps = 0.0 if problem.is_closed else problem.end / estimate.step
+        rounding = 1e-7 * np.sqrt(steps) + 5e-9 * steps  # the scatter and the usual drift of single precision
 
         def largest(name: str, variables: Any) -> float:
             if name not in estimate.biases:
@@ -193,6 +194,7 @@ class Results:
             "step_error_all": largest("step", channels.index) + rounding,
             "ensemble": estimate.ensemble,
             "ensemble_error": largest("ensemble", ["population"]),
+            "ensemble_error_all": largest("ensemble", channels.index),
         }
 
     def dataset(self) -> xr.Dataset:
@@ -229,8 +231,15 @@ def trusted(ds: xr.Dataset) -> xr.DataArray:
     return ds["trusted_until"] >= ds["time"] * (1 - 1e-12)
 
 
+def systematic_error(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """The error in a variable from the step and from a finite ensemble, for each point."""
+    is_population = name in ("population", "p_T_plus", "p_T_minus")
+    error = ds["step_error" if is_population else "step_error_all"]
+    if "ensemble_error" in ds:
+        error = error + ds["ensemble_error" if is_population else "ensemble_error_all"]
+    return error.drop_attrs(deep=False)
+
+
 def error_bar(ds: xr.Dataset, name: str) -> xr.DataArray:
     """The full error of a variable: two standard errors, plus the errors of the step and of a finite ensemble."""
-    is_population = name == "population"
-    bar = 2 * ds[f"{name}_stderr"] + ds["step_error" if is_population else "step_error_all"]
-    return bar + ds["ensemble_error"] * (1 if is_population else 2) if "ensemble_error" in ds else bar
+    return (2 * ds[f"{name}_stderr"] + systematic_error(ds, name)).assign_attrs(long_name=f"error bar of {name}")

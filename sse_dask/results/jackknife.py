@@ -1,6 +1,6 @@
 """Errors of fits and other nonlinear functions of a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,20 +24,27 @@ def jackknife(ds: xr.Dataset, function: Callable[[xr.Dataset], Any]) -> tuple[An
     >>> bool(0 < error < 0.05)
     True
     """
-    shifts = {str(name).removesuffix(SUFFIX): ds[name] for name in ds.data_vars if str(name).endswith(SUFFIX)}
-    if not shifts:
-        raise InputError(f"jackknife needs a result's *{SUFFIX} variables. Select points and times, but keep those.")
-    means = ds.drop_dims("group")
-    groups = ds.sizes["group"]
-
-    def without(group: int) -> xr.Dataset:
-        moved = {name: means[name].variable + shift.variable.isel(group=group) for name, shift in shifts.items()}
-        return means.assign(moved)
 
     def evaluate(data: xr.Dataset) -> Any:
         value = function(data)
         return np.asarray(value) if isinstance(value, list | tuple) else value
 
-    value, replicas = evaluate(means), [evaluate(without(group)) for group in range(groups)]
-    centre = sum(replicas) / groups
-    return value, (sum(abs(replica - centre) ** 2 for replica in replicas) * (groups - 1) / groups) ** 0.5
+    names = [str(name).removesuffix(SUFFIX) for name in ds.data_vars if str(name).endswith(SUFFIX)]
+    if not names:
+        raise InputError(f"jackknife needs a result's *{SUFFIX} variables. Select points and times, but keep those.")
+    means, moved = ds.drop_dims("group"), xr.Dataset({name: replicas(ds, name) for name in names})
+    values = [evaluate(means.assign(moved.isel(replica=i).data_vars)) for i in range(1, moved.sizes["replica"])]
+    return evaluate(means), scatter(values)
+
+
+def replicas(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable along the new dimension ``replica``: first the full mean, then the mean without each group."""
+    if name + SUFFIX not in ds:
+        raise InputError(f"The dataset has no {name}{SUFFIX}, so {name!r} is not one of its sampled variables.")
+    return ds[name] + ds[name + SUFFIX].rename(group="replica").pad(replica=(1, 0), constant_values=0)
+
+
+def scatter(values: Sequence[Any]) -> Any:
+    """The jackknife's standard error, from a quantity's values without each group."""
+    centre = sum(values) / len(values)
+    return (sum(abs(value - centre) ** 2 for value in values) * (len(values) - 1) / len(values)) ** 0.5

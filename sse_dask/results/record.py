@@ -59,7 +59,7 @@ class Record:
         return self.progress.estimate(problem)
 
 
-_CLASSES = {cls.__name__: cls for cls in (Record, Verdict, Progress, Plan, Tally, Moments, Estimate)}
+_CLASSES: dict[str, type] = {cls.__name__: cls for cls in (Record, Verdict, Progress, Plan, Tally, Moments, Estimate)}
 
 
 def write_record(record: Record, file: IO[bytes]) -> None:

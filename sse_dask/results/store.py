@@ -127,6 +127,7 @@ class Store:
         """Be the store's only writer. The lock dies with the process, so a killed run leaves none behind."""
         if self.path.exists() and not (self.path.is_dir() and (self._private.is_dir() or not any(self.path.iterdir()))):
             raise InputError(f"{self.path} exists and is not an sse-dask store. It is never overwritten.")
+        is_new = not self.path.exists()
         with self._writing():
             self._points.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(self._private / "lock")
@@ -137,6 +138,8 @@ class Store:
         try:
             yield
         finally:
+            if is_new and not self.exists():  # the run was refused before it began
+                shutil.rmtree(self.path, ignore_errors=True)
             lock.release()
 
     def admit(self, run: Run) -> Run:

@@ -35,12 +35,12 @@ def tables_for(problem: Problem, plan: Plan) -> Tables:
     finest = max(plan.steps, plan.partner_steps)
     t = np.arange(plan.circle(finest) // 2 + 1) * (problem.end / finest)
     q = problem.bath.q(t)
-    line = split_q1(problem.bath, t[: finest + 1], q.imag[: finest + 1])
+    line = split_q1(problem, t[: finest + 1], q.imag[: finest + 1])
     return [discretize(problem, n, q[:: finest // n], line) for n in (plan.steps, plan.partner_steps)]
 
 
 def stream(seed: int, problem: Problem, plan: Plan, index: int) -> np.ndarray:
-    """The generators' state for one batch. It depends on the plan, so a restart never reuses the noise that led to it."""
+    """The generators' state for one batch. It depends on the plan, so a restart has noise of its own."""
     key = f"{seed} {problem.key} {plan.steps} {plan.batch} {index}".encode().ljust(128)
     return np.random.SeedSequence(np.frombuffer(key, "<u4")).generate_state(4 * LANES).reshape(4, LANES)
 

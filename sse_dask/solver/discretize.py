@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sse_dask.physics.baths import Bath, OhmicBath
+from sse_dask.physics.baths import OhmicBath
 from sse_dask.physics.problem import Problem
 from sse_dask.physics.system import System
 from sse_dask.solver.channels import channels_of
@@ -10,11 +10,16 @@ from sse_dask.solver.fields import Colouring, colouring
 from sse_dask.solver.kernel import Steps
 
 
-def split_q1(bath: Bath, t: np.ndarray, q1: np.ndarray) -> tuple[float, float]:
-    """The line c + b·t that is taken out of q1 and treated exactly. Only the rest needs noise."""
-    if isinstance(bath, OhmicBath) and bath.is_ohmic:
-        return np.pi * bath.alpha, 0.0
-    b, c = np.polyfit(t[1:], q1[1:], 1) if len(t) > 2 else (0.0, q1[-1])
+def split_q1(problem: Problem, t: np.ndarray, q1: np.ndarray) -> tuple[float, float]:
+    """The line c + b·t that is taken out of q1 and treated exactly. Only the rest needs noise.
+
+    Any line gives the same mean. Least squares that favours short lags gave the least spread: at α = 1 and
+    ω_c t = 40, a twelfth of what q1's limit πα gives. Other baths have longer memories, and want flatter weights.
+    """
+    if problem.method == "scaling":
+        return np.pi * problem.bath.__dict__["alpha"], 0.0
+    is_ohmic = isinstance(problem.bath, OhmicBath) and problem.bath.is_ohmic
+    b, c = np.polyfit(t[1:], q1[1:], 1, w=t[1:] ** (-1 / 3 if is_ohmic else -1 / 6))
     return float(c), float(b)
 
 

@@ -120,8 +120,9 @@ def propagate(steps: Steps, noise: Noise, work: Scratch, out: np.ndarray) -> Non
                 _powers(right, sizes, biased - dk)
                 for a in range(d):
                     for b in range(d):
-                        factor = load_complex(left, slot[a]) * load_complex(right, slot[b])
-                        store(scaled, a * d + b, load_complex(states, at + a * d + b) * factor)
+                        # Left times right is often next to 1, where rounding is biased, so each meets ρ in turn.
+                        element = load_complex(states, at + a * d + b) * load_complex(left, slot[a])
+                        store(scaled, a * d + b, element * load_complex(right, slot[b]))
                 for i in range(elements):
                     even, odd = load_complex(scaled, 0) * tunnel[kind, i, 0], spread(0j)
                     for m in range(1, elements):

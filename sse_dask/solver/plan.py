@@ -43,9 +43,11 @@ def error_per_difference(problem: Problem, plan: Plan) -> float:
     """The step's error as a multiple of (partner − result).
 
     The error falls as dt² once the bath's memory is resolved. Before that it falls more slowly, by about 3 when
-    the step is halved.
+    the step is halved. In the scaling approximation q1 jumps at t = 0, which leaves an error of first order.
     """
     fall = 4 if _cutoff(problem) * problem.end / min(plan.steps, plan.partner_steps) <= 4 else 3
+    if problem.method == "scaling":
+        fall = 2
     return 1 / (fall - 1) if plan.partner_steps < plan.steps else -fall / (fall - 1)
 
 

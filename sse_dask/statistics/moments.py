@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A control that scatters less than this is only rounding, and is not regressed on.
-ROUNDING = 1e-4
+# A control that hardly scatters may be mostly rounding, whose mean is not 0. Regressing on it would magnify that,
+# so its variance has a floor and the slope a ceiling. A true slope is about the size of the value itself.
+ROUNDING = 3e-3
+STEEPEST = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Moments:
     @property
     def slope(self) -> np.ndarray:
         """The regression of each channel on the control."""
-        return self.cross / (self.m2[..., :1] + self.count * ROUNDING**2)
+        return np.clip(self.cross / (self.m2[..., :1] + self.count * ROUNDING**2), -STEEPEST, STEEPEST)
 
     def controlled(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean less its regression on the control, and the standard error of that."""

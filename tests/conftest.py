@@ -1,0 +1,34 @@
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+SMALL_RUN = """\
+[model]
+kind = "dimer"
+K = 0.25
+initial = ["+z", "-x"]
+
+[bath]
+alpha = [0.02, 0.06]
+omega_c = 10.0
+
+[drive]
+epsilon0 = -0.5
+
+[time]
+end = 2.0
+points = 5
+
+[sampling]
+realizations = 2048
+seed = 7
+"""
+
+
+@pytest.fixture
+def run_file(tmp_path):
+    path = tmp_path / "run.toml"
+    path.write_text(SMALL_RUN)
+    return path

@@ -1,0 +1,98 @@
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+
+import sse_dask as sse
+from sse_dask.execution import graph
+from tests.helpers import assert_same_bits, doubts_expected, family, listening_addresses
+
+TOLERANCE = {"sampling.tolerance": 0.002, "sampling.realizations": None, "bath.alpha": [0, 0.02, 0.2]}
+
+
+def local_cluster(workers):
+    return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_every_scheduler_gives_the_same_bits(run_file, workers):
+    expected = sse.run(run_file, overrides=TOLERANCE, scheduler="synchronous")
+    for scheduler in ("threads", "processes"):
+        assert_same_bits(sse.run(run_file, overrides=TOLERANCE, scheduler=scheduler, workers=workers), expected)
+    with local_cluster(workers) as cluster:
+        assert_same_bits(sse.run(run_file, overrides=TOLERANCE, scheduler=cluster.scheduler_address), expected)
+
+
+def test_a_point_depends_only_on_its_own_values_and_the_seed(run_file):
+    alone = sse.run(run_file, overrides={"bath.alpha": 0.06})
+    wider = sse.run(
+        run_file, overrides={"bath.alpha": [0.06, 0.01], "model.K": [0, 0.25], "bath.delta_over_omega_c": 0.1}
+    )
+    assert_same_bits(wider.sel(alpha=0.06, K=0.25, drop=True), alone)
+    assert (sse.run(run_file, overrides={"bath.alpha": 0.06, "sampling.seed": 8}).sz[1:] != alone.sz[1:]).all()
+
+
+def test_the_active_client_runs_callables_tables_and_arrays():
+    bath, drive = (
+        sse.CustomBath(lambda w: 0.1 * w * np.exp(-w / 5)),
+        sse.Drive(epsilon=lambda t: t**2, delta_factor=[(0, 1), (2, 0)]),
+    )
+    arguments, options = (sse.Array(K=0.2), bath, [1, 2], drive), {"tolerance": 0.01, "seed": 1}
+    with local_cluster(1) as cluster, Client(cluster), get_task_stream() as stream:
+        ds = sse.simulate(*arguments, **options)
+    assert any(task["key"].startswith("batches") for task in stream.data)
+    assert_same_bits(ds, sse.simulate(*arguments, **options))
+
+
+def test_a_killed_worker_changes_nothing(run_file, monkeypatch):
+    overrides, killed = {"sampling.realizations": 1_500_000}, []
+    expected = sse.run(run_file, overrides=overrides)
+    with sse.connect("processes", 2) as backend:
+        assert listening_addresses(family()) == {"127.0.0.1"}
+        victim, collect = next(iter(backend.client.run(os.getpid).values())), backend.collect
+
+        def collect_and_kill():
+            if (finished := collect()) and not killed and finished[0][0].first > 16:
+                killed.append(os.kill(victim, signal.SIGKILL))
+            return finished
+
+        monkeypatch.setattr(backend, "collect", collect_and_kill)
+        assert_same_bits(sse.run(run_file, overrides=overrides, scheduler=backend), expected)
+    assert killed
+
+
+def test_a_worker_of_another_version_is_named(run_file):
+    with sse.connect("processes", 1) as backend:
+        backend.client.run(exec, "import sse_dask.execution.graph as g; g.__version__ = '0.0.1'", {})
+        with pytest.raises(sse.ClusterError, match="worker has sse-dask version 0.0.1"):
+            sse.run(run_file, scheduler=backend)
+
+
+def test_a_script_needs_no_main_guard(run_file, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"import sse_dask\nprint(sse_dask.run({str(run_file)!r}, scheduler='processes').status.values)")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert (done.stdout, done.stderr) == ("['complete' 'complete']\n", "")
+
+
+@doubts_expected
+def test_a_failed_point_spares_the_scan_and_is_tried_again(run_file, tmp_path, monkeypatch):
+    real = graph.SampleJob.run
+    with monkeypatch.context() as patch:
+        patch.setattr(graph.SampleJob, "run", lambda job, *a: real(job, *a) if job.problem.bath.alpha > 0.05 else 1 / 0)
+        ds = sse.run(run_file, tmp_path / "out.zarr")
+    assert ds.status.values.tolist() == ["failed", "complete"]
+    assert "ZeroDivisionError" in ds.advice[0].item()
+    assert ds.rho[0].isnull().all()
+    assert_same_bits(sse.run(run_file, tmp_path / "out.zarr"), sse.run(run_file))
+
+
+@pytest.mark.parametrize("where", [{"scheduler": "thread"}, {"workers": 0}, {"scheduler": "synchronous", "workers": 2}])
+def test_a_bad_scheduler_is_refused_and_leaves_no_store(run_file, tmp_path, where):
+    with pytest.raises(sse.InputError, match="scheduler|workers"):
+        sse.run(run_file, tmp_path / "out.zarr", **where)
+    assert not (tmp_path / "out.zarr").exists()
