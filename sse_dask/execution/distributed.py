@@ -15,6 +15,7 @@ log = logging.getLogger("sse_dask")
 
 TASKS_PER_SLOT = 3
 DRIVER_SECONDS = 0.004  # a task lasts this long for each slot, so that the driver's rate of tasks has a ceiling
+LONGEST_TASK = 4.0  # seconds, so that progress reaches the store often
 RESUBMISSIONS = 5  # each follows several deaths of workers, most of which are not the block's fault
 PATIENCE = 120.0  # seconds without any worker
 
@@ -58,7 +59,7 @@ class DistributedBackend:
 
     @property
     def task_seconds(self) -> float:
-        return min(max(0.25, DRIVER_SECONDS * self.slots), 4.0)
+        return min(max(0.25, DRIVER_SECONDS * self.slots), LONGEST_TASK)
 
     def has_room(self) -> bool:
         return self.tasks < TASKS_PER_SLOT * self.slots + 4

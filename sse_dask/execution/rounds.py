@@ -15,7 +15,7 @@ from sse_dask.results.record import Progress
 from sse_dask.solver import plan as plans
 from sse_dask.solver.plan import Plan
 from sse_dask.spec.run import Run
-from sse_dask.statistics.verdict import Assessment, Verdict
+from sse_dask.statistics.verdict import WIDEST_SCATTER, Assessment, Verdict
 
 FIRST_ROUND = 4096  # realizations before any decision
 FIRST_ENSEMBLES, FEWEST_ENSEMBLES = 32, 16
@@ -108,6 +108,7 @@ class Rules:
             finer = plans.finer_step(self.problem, plan, ratio)
         if finer is None and self.sampling.ensemble is None and (ratio := excess("ensemble")):
             most = min(LARGEST_ENSEMBLE, (self.sampling.realizations or limits.REALIZATIONS) // FEWEST_ENSEMBLES)
+            ratio = max(ratio, (assessment.scatter.max() / WIDEST_SCATTER) ** 2)
             finer = plans.larger_ensemble(self.problem, plan, ratio, most)
         return finer
 
