@@ -71,6 +71,6 @@ def schroedinger(hamiltonian, psi, times, max_step=np.inf):
 
 def assert_agrees(ds, name, expected, slack=0.0):
     """Within 4.5 standard errors and the reported error of the step."""
-    allowed = 4.5 * ds[f"{name}_stderr"].values + float(ds.step_error_all) + slack
+    allowed = 4.5 * ds[f"{name}_stderr"].values + float(ds[f"{name}_systematic"]) + slack
     worst = (abs(ds[name].values - expected) - allowed).max()
     assert worst <= 0, f"{name} is {worst:.3g} outside its error bars"

@@ -19,7 +19,10 @@ from sse_dask.textfiles import read_toml
 
 JOB_CLASSES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 # Connecting a datagram socket sends nothing, but picks the route.
-_OWN_ADDRESS = "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
+_OWN_ADDRESS = (
+    "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
+    "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
+)
 
 
 def _seconds(value: Any) -> int:

@@ -112,8 +112,8 @@ class Fleet:
             logs = self.settings.logs.glob(f"*{member.job.job_id}*")
             tail = "\n".join(line for path in logs for line in path.read_text(errors="replace").splitlines()[-8:])
             raise ClusterError(
-                f"{self.failures} jobs ended before their workers connected. Check cluster.python, prologue, interface, "
-                f"scheduler_interface and shared_directory. The last log in {self.settings.logs} ends:\n{tail}"
+                f"{self.failures} jobs ended before their workers connected. Check cluster.python, prologue, "
+                f"interface, scheduler_interface and shared_directory. A log in {self.settings.logs} ends:\n{tail}"
             )
 
     def _submit(self) -> bool:

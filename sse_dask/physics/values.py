@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -118,7 +118,18 @@ def brief(value: Any) -> str:
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
-class Value(BaseModel):
+if TYPE_CHECKING:  # pydantic tells type checkers that fields are keywords only, and here they go by position too
+
+    class _Base:
+        model_fields: ClassVar[dict[str, Any]]
+        model_copy: Any
+
+        def __init__(self, **fields: Any) -> None: ...
+else:
+    _Base = BaseModel
+
+
+class Value(_Base):
     """One section of a run. Its fields are the section's keys in a run file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)

@@ -67,15 +67,17 @@ LABELS = {
     "realizations": ("realizations", "1"),
     "step": ("time step", _TIME),
     "step_error": ("the step's error in the populations", "1"),
-    "step_error_all": ("the step's error in any variable", "1"),
     "ensemble": ("realizations in one self-consistent ensemble", "1"),
     "ensemble_error": ("the finite ensemble's bias in the populations", "1"),
-    "ensemble_error_all": ("the finite ensemble's bias in any variable", "1"),
     "trusted_until": ("last trusted time", _TIME),
     "status": ("status", "1"),
     "advice": ("what went wrong and what to change", "1"),
 }
-_DERIVED = {"_stderr": "standard error of {}", "_jackknife": "shift of {} without one group"}
+_DERIVED = {
+    "_stderr": "standard error of {}",
+    "_systematic": "error of {} from the step and a finite ensemble",
+    "_jackknife": "shift of {} without one group",
+}
 _SPIN_ONLY = {"sx", "sy", "sz", "szsz", "p_T_plus", "p_T_zero", "p_T_minus", "p_singlet"}
 
 
@@ -106,11 +108,12 @@ def _layout(run: Run) -> dict[str, tuple[tuple[str, ...], Any, Any]]:
         blank, wide, narrow = (complex(np.nan, np.nan), complex, "c8") if name == "rho" else (np.nan, float, "f4")
         layout[name] = ((along, *dims), wide, blank)
         layout[f"{name}_stderr"] = ((along, *dims), float, np.nan)
+        layout[f"{name}_systematic"] = ((), float, np.nan)
         layout[f"{name}_jackknife"] = (("group", along, *dims), narrow, blank)
     layout |= dict.fromkeys(("trace", "trace_stderr"), ((along,), float, np.nan))
     layout["realizations"] = ((), int, 0)
-    extra = ("ensemble", "ensemble_error", "ensemble_error_all") if run.model.kind == "array" else ()
-    layout |= dict.fromkeys(("step", "step_error", "step_error_all", *extra, "trusted_until"), ((), float, np.nan))
+    extra = ("ensemble", "ensemble_error") if run.model.kind == "array" else ()
+    layout |= dict.fromkeys(("step", "step_error", *extra, "trusted_until"), ((), float, np.nan))
     return layout | {"status": ((), object, "pending"), "advice": ((), object, "")}
 
 
@@ -181,20 +184,21 @@ class Results:
         steps = 0.0 if problem.is_closed else problem.end / estimate.step
         rounding = 1e-7 * np.sqrt(steps) + 5e-9 * steps  # the scatter and the usual drift of single precision
 
-        def largest(name: str, variables: Any) -> float:
-            if name not in estimate.biases:
+        def largest(cause: str, name: str) -> float:
+            if cause not in estimate.biases:
                 return 0.0
-            bias = estimate.biases[name][0, : assessment.sound]
-            return max(channels.error(key, bias).max() for key in variables) if len(bias) else np.nan
+            # A result that is wrong from its first output on still has a step, and that step an error.
+            return channels.error(name, estimate.biases[cause][0, : max(assessment.sound, 1)]).max()
 
         return {
             "realizations": estimate.realizations,
             "step": estimate.step,
-            "step_error": largest("step", ["population"]) + rounding,
-            "step_error_all": largest("step", channels.index) + rounding,
+            "step_error": largest("step", "population") + rounding,
             "ensemble": estimate.ensemble,
-            "ensemble_error": largest("ensemble", ["population"]),
-            "ensemble_error_all": largest("ensemble", channels.index),
+            "ensemble_error": largest("ensemble", "population"),
+        } | {
+            f"{name}_systematic": largest("step", name) + largest("ensemble", name) + rounding
+            for name in channels.index
         }
 
     def dataset(self) -> xr.Dataset:
@@ -231,15 +235,6 @@ def trusted(ds: xr.Dataset) -> xr.DataArray:
     return ds["trusted_until"] >= ds["time"] * (1 - 1e-12)
 
 
-def systematic_error(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """The error in a variable from the step and from a finite ensemble, for each point."""
-    is_population = name in ("population", "p_T_plus", "p_T_minus")
-    error = ds["step_error" if is_population else "step_error_all"]
-    if "ensemble_error" in ds:
-        error = error + ds["ensemble_error" if is_population else "ensemble_error_all"]
-    return error.drop_attrs(deep=False)
-
-
 def error_bar(ds: xr.Dataset, name: str) -> xr.DataArray:
     """The full error of a variable: two standard errors, plus the errors of the step and of a finite ensemble."""
-    return (2 * ds[f"{name}_stderr"] + systematic_error(ds, name)).assign_attrs(long_name=f"error bar of {name}")
+    return (2 * ds[f"{name}_stderr"] + ds[f"{name}_systematic"]).assign_attrs(long_name=f"error bar of {name}")

@@ -72,7 +72,7 @@ class Sampler:
             return self._independent(state, checked, tails)
 
     def _independent(self, state: np.ndarray, checked: bool, tails: np.ndarray) -> Tally:
-        """A sample is the mean of the two realizations on one circle, and each lane is a group."""
+        """A sample is the mean of the four realizations on one circle, and each lane is a group."""
         count = self.plan.batch // PER_CIRCLE
         values, differences = self.moments
         self.moments[: 1 + checked] = 0

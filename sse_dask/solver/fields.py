@@ -1,6 +1,6 @@
 """The Gaussian fields h and k on a circle of L ≥ 2n + 2 points, as docs/method.md defines them.
 
-Any n + 1 consecutive points have the right covariance, so each circle serves two realizations, one in each half.
+Any n + 1 consecutive points have the right covariance, so each half of a circle is a realization of the fields.
 """
 
 from typing import NamedTuple

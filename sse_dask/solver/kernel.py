@@ -45,7 +45,7 @@ class Scratch(NamedTuple):
     @classmethod
     def empty(cls, steps: Steps, circles: int) -> "Scratch":
         sectors, elements = steps.start.shape
-        counts = (2 * circles * sectors * elements, elements, elements, *[2 * len(steps.sizes) + 1] * 2, 5)
+        counts = (4 * circles * sectors * elements, elements, elements, *[2 * len(steps.sizes) + 1] * 2, 5)
         return cls(*(lanes.zeros(count, 2) for count in counts))
 
 
@@ -60,14 +60,25 @@ def _powers(table: np.ndarray, sizes: np.ndarray, x: Lanes) -> None:
 
 
 @inlined
+def _field(fields: np.ndarray, half: int, copy: int, j: int, which: int) -> Lanes:
+    """h (0) or k (1) at t_j. Each half circle serves two copies of the state, the second with the opposite sign."""
+    return load_complex(fields, 2 * ((copy >> 1) * half + j) + which) * _sign(copy)
+
+
+@inlined
+def _sign(copy: int) -> np.float32:
+    return np.float32(1 - 2 * (copy & 1))
+
+
+@inlined
 def _magnetization(steps: Steps, noise: Noise, j: int, half: int, work: Scratch) -> float:
     """The ensemble's ⟨σz⟩ of one spin during the dwell after t_j, over its trace."""
     sectors = len(steps.start)
     up, down = spread(0.0), spread(0.0)
-    for window in range(len(noise.drifts)):
-        _powers(work.left, steps.sizes, load_complex(noise.fields, 2 * (window * half + j) + 1) * 2.0)
+    for copy in range(2 * len(noise.drifts)):
+        _powers(work.left, steps.sizes, _field(noise.fields, half, copy, j, 1) * 2.0)
         for sector in range(sectors):
-            at = 4 * (window * sectors + sector)
+            at = 4 * (copy * sectors + sector)
             up += (load_complex(work.states, at) * load_complex(work.left, 1)).real
             down += (load_complex(work.states, at + 3) * load_complex(work.left, 2)).real
     return lane_sum(up - down) / lane_sum(up + down)
@@ -88,20 +99,20 @@ def _read_out(steps: Steps, j: int, share: float, total: np.ndarray, out: np.nda
 
 @compiled
 def propagate(steps: Steps, noise: Noise, work: Scratch, out: np.ndarray) -> None:
-    """March all half circles of ``noise`` in lock-step. ``out`` (T, C, LANES) gets their mean change since t = 0."""
+    """March all realizations of ``noise`` in lock-step. ``out`` (T, C, LANES) gets their mean change since t = 0."""
     slot, sizes, tunnel, fields = steps.slot, steps.sizes, steps.tunnel, noise.fields
     states, scaled, total, left, right, _ = work
-    d, sectors, windows = len(slot), len(steps.start), len(noise.drifts)
-    elements, half = d * d, len(fields) // windows
+    d, sectors, copies = len(slot), len(steps.start), 2 * len(noise.drifts)
+    elements, half = d * d, len(fields) // len(noise.drifts)
     for time in range(len(steps.baseline)):
         for channel in range(steps.baseline.shape[1]):
             store(out, time * steps.baseline.shape[1] + channel, spread(steps.baseline[time, channel]))
-    for window in range(windows):
+    for copy in range(copies):
         for sector in range(sectors):
-            x = load_complex(fields, 2 * window * half + 1) * -steps.start_eta[sector]
+            x = _field(fields, half, copy, 0, 1) * -steps.start_eta[sector]
             weight = cis(x.imag) * exp(x.real)
             for i in range(elements):
-                store(states, (window * sectors + sector) * elements + i, weight * steps.start[sector, i])
+                store(states, (copy * sectors + sector) * elements + i, weight * steps.start[sector, i])
 
     for j in range(1, len(steps.phase) + 1):
         mean_field = steps.feedback * _magnetization(steps, noise, j - 1, half, work) if steps.feedback else 0.0
@@ -109,13 +120,13 @@ def propagate(steps: Steps, noise: Noise, work: Scratch, out: np.ndarray) -> Non
         if is_read:
             for i in range(elements):
                 store(total, i, spread(0j))
-        for window in range(windows):
-            row = 2 * (window * half + j)
-            k = load_complex(fields, row + 1)
-            dh, dk = load_complex(fields, row) - load_complex(fields, row - 2), k - load_complex(fields, row - 1)
+        for copy in range(copies):
+            h, k = _field(fields, half, copy, j, 0), _field(fields, half, copy, j, 1)
+            dh, dk = h - _field(fields, half, copy, j - 1, 0), k - _field(fields, half, copy, j - 1, 1)
+            angle = fma(load(noise.drifts, copy >> 1), _sign(copy), dh.imag)
             for sector in range(sectors):
-                at = (window * sectors + sector) * elements
-                biased = join(dh.real, dh.imag + load(noise.drifts, window) + (steps.phase[j - 1, sector] + mean_field))
+                at = (copy * sectors + sector) * elements
+                biased = join(dh.real, angle + (steps.phase[j - 1, sector] + mean_field))
                 _powers(left, sizes, (biased + dk) * -1.0)
                 _powers(right, sizes, biased - dk)
                 for a in range(d):
@@ -136,7 +147,7 @@ def propagate(steps: Steps, noise: Noise, work: Scratch, out: np.ndarray) -> Non
                             i = a * d + b
                             store(total, i, fma(load_complex(scaled, i), factor, load_complex(total, i)))
         if is_read:
-            _read_out(steps, j, 1 / windows, total, out)
+            _read_out(steps, j, 1 / copies, total, out)
 
 
 @inlined

@@ -14,7 +14,7 @@ from sse_dask.solver.discretize import sectors, tunnelling_areas
 from sse_dask.solver.fourier import circle_size
 from sse_dask.solver.lanes import LANES
 
-PER_CIRCLE = 2 * LANES  # realizations that one draw of the fields serves
+PER_CIRCLE = 4 * LANES  # realizations that one draw serves: both halves of the circle, each with both signs
 BATCH = 1024
 BATCH_SECONDS = 0.5  # a batch of a long problem is cut down to about this
 ENSEMBLE = 256
@@ -73,7 +73,7 @@ def _guess_steps(problem: Problem, error: float) -> float:
     memory = cutoff / np.clip(0.33 / alpha, 0.3, longest)
     thermal = min(2 * np.pi * alpha * temperature, math.sqrt(bath.mu * temperature))
     sharper = math.sqrt(USUAL_ERROR / min(error, 2 * USUAL_ERROR))
-    rate = max(tunnelling / 0.13, phase / 0.8, memory, thermal / 0.3, problem.drive.wave_frequency / 0.8) * sharper
+    rate = max(tunnelling / 0.13, phase / 0.65, memory, thermal / 0.3, problem.drive.wave_frequency / 0.8) * sharper
     # Interpolation cannot follow the first moments of dephasing unless the step does.
     earliest = problem.times[problem.times > 0][0]
     return max(8, problem.end * max(rate, min(2 / earliest, 2 * cutoff)))
@@ -103,7 +103,7 @@ def _aligned(problem: Problem, wanted: float, multiple: int, slack: float) -> in
 def seconds_per_realization(problem: Problem, steps: int) -> float:
     """A rough cost. It depends on the problem alone, so that batches are the same on every machine."""
     elements, channels = len(problem.system.s) ** 2, len(channels_of(problem.system.observables).operators)
-    step = 4 + len(sectors(problem.system)) * (3 + 0.08 * elements**2)
+    step = 2 + len(sectors(problem.system)) * (3 + 0.08 * elements**2)
     return 1e-9 * (steps * step + len(problem.times) * channels * (0.5 + 0.02 * elements))
 
 
@@ -156,7 +156,10 @@ def first_plan(problem: Problem, error: float, step: float | None, ensemble: int
 
 def finer_step(problem: Problem, plan: Plan, excess: float) -> Plan | None:
     """For a step whose error is ``excess`` times too large. None if the limits allow no finer one."""
-    steps = _aligned(problem, plan.steps * np.clip(math.sqrt(excess / 0.6), 1.3, 4), 2, slack=0)
+    # A step as long as the bath's memory aliases its spectrum. That error falls exponentially, so halving is enough.
+    most = 2 if _cutoff(problem) * problem.end / plan.steps > 0.7 else 4
+    steps = _aligned(problem, plan.steps * np.clip(math.sqrt(excess / 0.6), 1.3, most), 2, slack=0.1)
+    steps = steps if steps > plan.steps else 2 * plan.steps
     try:
         return _with_steps(problem, steps, steps // 2, plan.batch if problem.is_array else None)
     except InputError:

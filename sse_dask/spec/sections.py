@@ -37,9 +37,9 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _ensemble(value: Any) -> int:
-    size = whole(value, least=64, most=2**20)
-    if size % 64:
-        raise ValueError("must be a multiple of 64")
+    size = whole(value, least=128, most=2**20)
+    if size % 128:
+        raise ValueError("must be a multiple of 128")
     return size
 
 

@@ -9,6 +9,7 @@ from sse_dask.statistics.estimate import Estimate
 GOOD = ("converged", "complete")
 FEWEST_EFFECTIVE = 20  # samples that must carry the variance for a standard error to mean something
 WIDEST_STDERR = 0.25  # of a probability
+WIDEST_SCATTER = 0.1  # of a probability between ensembles
 DEFAULT_BIAS = 0.002  # aimed at when there is no tolerance
 FLAGGED_BIAS = 0.01  # without a tolerance, a smaller bias is only reported
 UNWATCHED_SLACK = 4  # other variables may have this many times the bias of the watched ones
@@ -24,7 +25,7 @@ _ADVICE = {
 _BIAS_ADVICE = {
     "step": "the step {step:.3g} is too coarse, with an error of {bias:.2g}. Lower or remove time.step; "
     "if the step was automatic it has met its limit, so shorten time.end.",
-    "ensemble": "ensembles of {ensemble} bias the mean field by {bias:.2g}, as happens near the separatrix. "
+    "ensemble": "ensembles of {ensemble} bias the result by {bias:.2g} or more, as happens near the separatrix. "
     "Raise sampling.ensemble and sampling.realizations, or shorten time.end.",
 }
 
@@ -84,15 +85,29 @@ class Assessment:
         """The measured systematic error over what is allowed. Noise can only raise it."""
         return float(self.bias(name, self.goal.watched).max(initial=0)) / self.goal.bias
 
+    @property
+    def scatter(self) -> np.ndarray:
+        """At each sound time, how far ensembles differ from one another.
+
+        Once they fall into different wells, halving them changes their mean no further, although it is wrong.
+        """
+        estimate = self.estimate
+        stderr = (estimate.stderr[: self.sound] * self.goal.probability).max(1)
+        return stderr * np.sqrt(estimate.realizations / estimate.ensemble)
+
     def too_large(self, name: str, allowed: float) -> np.ndarray:
         """At each sound time, whether the systematic error exceeds ``allowed`` beyond doubt, or as good as."""
         goal = self.goal
         weights = np.maximum(goal.watched, goal.everything / UNWATCHED_SLACK)
         certain = self.bias(name, weights, less=4.5) > allowed
-        if goal.tolerance is None or self.stderr > goal.tolerance:
+        if name == "ensemble":
+            certain |= self.scatter > WIDEST_SCATTER
+        if goal.tolerance is None:
             return certain
-        likely = (self.bias(name, goal.watched) > allowed) & (self.bias(name, goal.watched, less=2.5) > 0.7 * allowed)
-        return certain | likely
+        # An error that measures just over the limit will not shrink with more samples. Early on, noise must be ruled
+        # out firmly. At the end, the alternative is to sample on for the sake of this measure alone.
+        firm = self.bias(name, goal.watched, less=4.5 if self.stderr > goal.tolerance else 2.5)
+        return certain | ((self.bias(name, goal.watched) > allowed) & (firm > 0.7 * allowed))
 
     @property
     def is_met(self) -> bool:

@@ -22,7 +22,7 @@ def test_without_coupling_the_dimer_follows_schroedinger(bath, worst):
     static = (on_spin(SX, 0, 2) + 0.6 * on_spin(SX, 1, 2)) / 2 - 0.4 * np.kron(SZ, SZ)
     rho = schroedinger(lambda t, _: static + (-1 + 0.3 * t + 0.8 * np.cos(2 * t)) * total(SZ, 2) / 2, psi, times)
     ds = sse.simulate(sse.Dimer(1, 0.6, 0.4, psi), bath, times, sse.Drive(-1, 0.3, 0.8, 2), tolerance=3e-4, seed=1)
-    assert abs(ds.rho - rho).max() < min(worst, 2 * ds.step_error_all + 1e-9)
+    assert abs(ds.rho - rho).max() < min(worst, 2 * ds.rho_systematic + 1e-9)
     for name, pauli in {"sx": SX, "sy": SY, "sz": SZ}.items():
         expected = np.einsum("pab,tba->tp", [on_spin(pauli, p, 2) for p in range(2)], rho).real
         np.testing.assert_allclose(ds[name], expected, atol=3 * worst)

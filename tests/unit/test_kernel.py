@@ -80,7 +80,7 @@ def test_fft_matches_numpy(size):
 @pytest.mark.parametrize("temperature", [0.0, 1.0])
 def test_sampled_covariances_of_the_fields(temperature):
     problem = Problem(sse.Spin(), sse.OhmicBath(0.3, 10, temperature), sse.Drive(), np.array([1.0]))
-    for _, h, k in drawn(problem, Plan(10, 5, 32), 6000)[1]:
+    for _, h, k in drawn(problem, Plan(10, 5, 64), 6000)[1]:
         n = h.shape[1] - 1
         lag = np.subtract.outer(np.arange(n + 1), np.arange(n + 1)) / n
         q = ohmic_q(abs(lag), 0.3, 10, temperature)
@@ -105,12 +105,14 @@ def test_sampled_covariances_of_the_fields(temperature):
 def test_single_precision_kernel_matches_the_plain_oracle(model, alpha, n, end, accuracy):
     times, drive = np.linspace(0, end, 11), sse.Drive(0.4, amplitude=1, frequency=2)
     problem = Problem(model, sse.OhmicBath(alpha, 10, 0.2), drive, times)
-    sampler, [(noise, h, k), _] = drawn(problem, Plan(n, n // 2, 32), 1)
+    sampler, [(noise, h, k), _] = drawn(problem, Plan(n, n // 2, 64), 1)
     propagate(sampler.main.steps, noise, sampler.work, sampler.main.out)
     t = np.linspace(0, end, n + 1)
     b, c = fitted_line(t, alpha)
     r = np.r_[0, (ohmic_q(t, alpha, 10).imag - c - b * t)[1:]]
     arguments = problem.system, 20 * alpha - b, c, r, 0.4 * t + np.sin(2 * t) / 2
-    rho = np.mean([oracle.realization(*arguments, h[i], k[i], end / n) for i in (3, 19)], 0)[:: n // 10]
+    rho = np.mean([oracle.realization(*arguments, s * h[i], s * k[i], end / n) for i in (3, 19) for s in (1, -1)], 0)[
+        :: n // 10
+    ]
     expected = channels_of(problem.system.observables).of_state(rho - problem.system.rho)
     np.testing.assert_allclose(sampler.main.out[..., 3], expected, atol=accuracy)

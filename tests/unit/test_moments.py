@@ -46,7 +46,7 @@ def test_bits_do_not_depend_on_how_batches_are_cut_into_tasks(wishes):
     (tally,), whole = stack, job.run(0, 16)
     assert tally.values.m2.tobytes() == whole.values.m2.tobytes()
     assert tally.group_sums.tobytes() == whole.group_sums.tobytes()
-    assert tally.checks["step"].count == 4 * 32
+    assert tally.checks["step"].count == 4 * 16
 
 
 @pytest.mark.parametrize(
