@@ -1,7 +1,9 @@
 """Exact dynamics of spins in a common bosonic bath, with error bars, over whole parameter planes."""
 
+from sse_dask import analysis
 from sse_dask.errors import ClusterError, InputError, ResultWarning, StoreError
 from sse_dask.execution.schedulers import connect
+from sse_dask.front import plotting
 from sse_dask.front.api import estimate, run, simulate
 from sse_dask.front.export import export
 from sse_dask.front.plotting import plot
@@ -31,6 +33,7 @@ __all__ = [
     "TabulatedBath",
     "UnderdampedBath",
     "__version__",
+    "analysis",
     "connect",
     "error_bar",
     "estimate",
@@ -39,6 +42,7 @@ __all__ = [
     "load",
     "merge",
     "plot",
+    "plotting",
     "run",
     "simulate",
     "theory",

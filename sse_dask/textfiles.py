@@ -26,6 +26,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_ABSCISSA = re.compile(r"omega|freq|time|[wtω]\b", re.IGNORECASE)
 
 
 def plain_text(text: str) -> str:
@@ -80,6 +81,16 @@ def _is_row(cells: list[str]) -> bool:
     return len(cells) == 2 and all(_NUMBER.fullmatch(cell) for cell in cells)
 
 
+def _first_row(table: list[list[str]]) -> int:
+    """Where the data begins. A line just above it that holds a number is a damaged row, and not a header."""
+    first = next(i for i, cells in enumerate(table) if _is_row(cells))
+    while first and any(map(_NUMBER.fullmatch, above := table[first - 1])):
+        if len(above) > 2 and not _NUMBER.fullmatch(above[0]):  # a title with a number in it
+            break
+        first -= 1
+    return first
+
+
 def read_columns(path: str | os.PathLike) -> list[tuple[float, float]]:
     """The rows of a two-column table. Titles, headers, comments and blank rows are skipped; nothing else is."""
     try:
@@ -96,16 +107,16 @@ def read_columns(path: str | os.PathLike) -> list[tuple[float, float]]:
     if not any(map(_is_row, table)):
         last = f" (line {lines[-1][0]} is {lines[-1][1].strip()[:60]!r})" if lines else ""
         raise ValueError(f"must have rows of exactly two numbers, and has none{last}")
-    # The data begins where a line starts with a number and holds no title, so a damaged first row is not a header.
-    first = next(
-        i for i, cells in enumerate(table) if _is_row(cells) or (len(cells) > 1 and _NUMBER.fullmatch(cells[0]))
-    )
+    first = _first_row(table)
+    if first and [bool(_ABSCISSA.match(cell)) for cell in table[first - 1]] == [False, True]:
+        raise ValueError(f"must have the frequency or time first, and its header is {lines[first - 1][1].strip()!r}")
     rows = list(zip(lines, table))[first:]
     marks = {mark for _, cells in rows for cell in cells for mark in ".," if mark in cell}
     columns = []
     for (number, line), cells in rows:
         if not _is_row(cells):
-            raise ValueError(f"must have two numbers in each row, and line {number} is {line.strip()[:60]!r}")
+            hint = " (if that is a title, start it with #)" if number == rows[0][0][0] else ""
+            raise ValueError(f"must have two numbers in each row, and line {number} is {line.strip()[:60]!r}{hint}")
         if (len(marks) == 2 and "," in "".join(cells)) or any(len(re.findall("[.,]", cell)) > 1 for cell in cells):
             raise ValueError(
                 f"must use one decimal mark and no thousands separators, and line {number} is {line.strip()[:60]!r}"

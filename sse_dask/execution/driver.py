@@ -173,9 +173,13 @@ def execute(
         driver = Driver(run, store, report)
         if store is not None and resumes:
             driver.take_stored(store)
+        # A new store appears at once. An old one is left as it is until the workers are known to start.
+        is_new = store is not None and not store.exists()
+        if store is not None and is_new:
+            store.begin(Manifest(run), fresh=True)
         backend = stack.enter_context(workers) if driver.waiting else None
         with interrupts.deferred() as stop:
-            if store is not None:
+            if store is not None and not is_new:
                 store.begin(Manifest(run), fresh=not resumes)
             try:
                 if backend is not None:

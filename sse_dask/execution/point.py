@@ -15,6 +15,7 @@ from sse_dask.statistics.tally import Tally, pushed
 from sse_dask.statistics.verdict import Assessment, Verdict
 
 log = logging.getLogger("sse_dask")
+SHORTEST_TASK = 4  # to fill idle slots, tasks may be this many times shorter than usual
 OUT_OF_TIME = "sampling.wall_time ran out. Run again to continue."
 
 
@@ -79,7 +80,8 @@ class Point:
         assert self.job is not None and first < horizon
         room = min(self.round_end - first if first < self.round_end else spacing(first), horizon - first)
         size = min(_power_of_two(room), first & -first or room)
-        grain = min(size, _power_of_two(min(task_seconds / self.batch_seconds, (horizon - self.batches) / ways)))
+        usual = task_seconds / self.batch_seconds
+        grain = min(size, _power_of_two(min(usual, max((horizon - self.batches) / ways, usual / SHORTEST_TASK))))
         tasks = min(size // grain, FAN_IN)
         self.issued += tasks * grain
         return Block(self.job, first, grain, tasks, tasks * grain * self.batch_seconds)

@@ -12,9 +12,12 @@ import xarray as xr
 from rich.console import Console
 
 import sse_dask as sse
+import sse_dask.workflows as workflows
+from sse_dask.execution import interrupts
 from sse_dask.execution.driver import check_limits
 from sse_dask.front import summary
 from sse_dask.front.runfile import parse_settings, read_run
+from sse_dask.workflows.catalogue import STUDIES, check_request, full_core_hours
 
 app = typer.Typer(
     help="Exact dynamics of spins in a common bosonic bath, with error bars.",
@@ -139,6 +142,37 @@ def estimate(run_file: RunFile, settings: Settings = None) -> None:
     _print(summary.pilot_table(forecast), *summary.forecast_lines(forecast))
 
 
+@app.command()
+def reproduce(
+    name: Annotated[str, typer.Argument(metavar="NAME|all", help=", ".join(STUDIES))],
+    output: Output,
+    quality: Annotated[str, typer.Option(help="quick, standard or full.")] = "standard",
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    dry_run: DryRun = False,
+) -> None:
+    """Run one of the studies, or all, into NAME.zarr and NAME.png. The same command resumes."""
+    if dry_run:
+        _print_job_script(cluster)
+        return
+    names, parameters = list(STUDIES) if name.lower() == "all" else [name], parse_settings(settings or ())
+    if parameters and len(names) > 1:
+        raise sse.InputError("--set changes the parameters of one study, so name it instead of all.")
+    check_request(names[0], quality, parameters)
+    if quality.lower() == "full":
+        _print(f"At full quality this takes about {full_core_hours(names):.0f} core-hours.")
+    with sse.connect(scheduler, workers, cluster) as backend:
+        for study in names:
+            started = time.monotonic()
+            ds = workflows.reproduce(study, output, quality=quality, scheduler=backend, progress=True, **parameters)
+            doubts = f", {ds.attrs['doubtful_points']} doubtful point(s) marked" if ds.attrs["doubtful_points"] else ""
+            _print(
+                f"{study}: {time.monotonic() - started:.0f} s{doubts}. Wrote {output / ds.attrs['study']}.png and .zarr"
+            )
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -147,7 +181,8 @@ def main() -> None:
     log.propagate = False
     warnings.simplefilter("ignore", sse.ResultWarning)  # the closing summary says the same
     try:
-        app(prog_name="sse-dask")
+        with interrupts.raising():
+            app(prog_name="sse-dask")
     except (sse.InputError, sse.StoreError, sse.ClusterError, MemoryError) as error:
         print(f"Error: {error or 'out of memory'}", file=sys.stderr)
         sys.exit(2 if isinstance(error, sse.InputError) else 1)

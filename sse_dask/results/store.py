@@ -137,9 +137,11 @@ class Store:
                 raise InputError(f"{self.path} is locked: another run is writing to it.") from None
         try:
             yield
-        finally:
-            if is_new and not self.exists():  # the run was refused before it began
+        except InputError:
+            if is_new and not any(self._points.iterdir()):  # bad input leaves nothing behind
                 shutil.rmtree(self.path, ignore_errors=True)
+            raise
+        finally:
             lock.release()
 
     def admit(self, run: Run) -> Run:

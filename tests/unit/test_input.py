@@ -143,6 +143,9 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
     [
         ("w,J\n0,0\n1,oops\n2,1\n", "line 3"),
         ("0,x\n1,1\n2,1\n", "line 1"),
+        ("w,J\nn/a,0\n1,1\n2,1\n", "line 2"),
+        ("w,J\n,0\n1,1\n2,1\n", "line 2"),
+        ("J,omega\n0,0\n1,1\n", "frequency or time first"),
         ("0,0\n1,\n2,1\n", "line 2"),
         ("0,0\n1,#N/A\n2,1\n", "line 2"),
         ("0,0,0\n1,1,1\n", "exactly two"),

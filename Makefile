@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench bench-scaling bench-driver install
+
+install: .venv/.installed
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sse-dask needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-%: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+.venv-oqupy/.installed:
+	$(PYTHON) -m venv .venv-oqupy
+	.venv-oqupy/bin/python -m pip install --quiet "oqupy>=0.5,<0.6"
+	touch $@
+
+demo: .venv/.installed
+	$(BIN)/sse-dask run examples/dimer-scan.toml -o demo/dimer.zarr
+	$(BIN)/sse-dask plot demo/dimer.zarr -o demo/dimer.png
+
+test: .venv/.installed-test
+	$(BIN)/python -m pytest -rs $(ARGS)
+
+lint: .venv/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy sse_dask workflows
+
+bench: .venv/.installed-test .venv-oqupy/.installed
+	$(BIN)/python benchmarks/peers.py --oqupy-python .venv-oqupy/bin/python $(ARGS)
+
+bench-scaling: .venv/.installed
+	$(BIN)/python benchmarks/scaling.py
+
+bench-driver: .venv/.installed-cluster
+	$(BIN)/python benchmarks/driver.py

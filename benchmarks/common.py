@@ -1,0 +1,49 @@
+"""What the benchmarks share. Each target is a ratio of two things measured in the same run."""
+
+import platform
+import re
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+_missed: list[str] = []
+
+
+def best_time(function: Callable[[], Any], repeats: int = 5) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def reference_populations(name: str) -> np.ndarray:
+    table = np.loadtxt(REFERENCE / f"{name}.csv", delimiter=",")[:, 1::2]
+    rows, cols = np.triu_indices(int(np.sqrt(2 * table.shape[1])))
+    return table[:, rows == cols]
+
+
+def print_machine() -> None:
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    model = re.search(r"model name\s*: (.*)", info)
+    vectors = next((flag for flag in ("avx512f", "avx2") if flag in info), platform.machine())
+    print(f"{model[1] if model else platform.processor()} ({vectors}), Python {platform.python_version()}\n")
+
+
+def target(what: str, value: float, *, most: float = np.inf, least: float = -np.inf) -> None:
+    met = least <= value <= most
+    bound = f"at most {most:.3g}" if most < np.inf else f"at least {least:.3g}"
+    print(f"{what}: {value:.3g} (target: {bound}) {'ok' if met else 'MISSED'}", flush=True)
+    if not met:
+        _missed.append(what)
+
+
+def finish() -> None:
+    sys.exit(f"Missed: {'; '.join(_missed)}" if _missed else 0)

@@ -1,0 +1,81 @@
+"""The kernel's cost, and how time and memory scale with steps, workers, realizations and grid points."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import REFERENCE, best_time, finish, print_machine, target
+
+import sse_dask as sse
+
+
+def weak(realizations: int, length: int = 1, **where: object) -> tuple[float, float]:
+    """Seconds for dimer_weak at 1,000 steps times ``length``, with everything included, and its realization-steps."""
+    settings = {
+        "sampling.tolerance": None,
+        "sampling.realizations": realizations,
+        "time.step": 0.02,
+        "time.end": 20 * length,
+    }
+    seconds = best_time(lambda: sse.run(REFERENCE / "dimer_weak.toml", overrides=settings, **where), 3)
+    return seconds, realizations * 1000 * length
+
+
+def peak_memory(code: str) -> float:
+    """In bytes, of a fresh process."""
+    report = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    done = subprocess.run(
+        [sys.executable, "-c", f"import sse_dask as sse, numpy as np; {code}; {report}"],
+        capture_output=True,
+        check=True,
+    )
+    return float(done.stdout) * (1 if sys.platform == "darwin" else 1024)
+
+
+def scan_code(points: int, store: Path) -> str:
+    bath = f"sse.OhmicBath(np.linspace(0.01, 0.1, {points}), 10)"
+    options = f"realizations=4096, store={str(store)!r}, overwrite=True"
+    return f"ds = sse.simulate(sse.Dimer(), {bath}, np.linspace(0, 10, 41), {options})"
+
+
+def main() -> None:
+    print_machine()
+    normals, buffer = np.random.default_rng(1), np.empty(10**5)
+    draw = best_time(lambda: normals.standard_normal(out=buffer), 50) / len(buffer)
+    step = np.divide(*weak(2**17, scheduler="synchronous"))
+    print(f"one normal draw {draw * 1e9:.1f} ns, one realization-step of dimer_weak {step * 1e9:.1f} ns")
+    target("normal draws per realization-step", step / draw, most=3)
+    longer = np.divide(*weak(2**17, 10, scheduler="synchronous"))
+    target("cost of ten times the steps", 10 * longer / step, most=10 * np.log(10**4) / np.log(10**3))
+
+    one, two = (weak(2**19, workers=workers)[0] for workers in (1, 2))
+    target("speed-up on two threads", one / two, least=1.7)
+    seconds = []
+    for workers in (1, 2):
+        with sse.connect("processes", workers) as backend:
+            seconds.append(weak(2**19, scheduler=backend)[0])
+    target("speed-up on two processes", seconds[0] / seconds[1], least=1.7)
+
+    run = "sse.simulate(sse.Dimer(), sse.OhmicBath(0.02, 100), np.linspace(0, 50, 101), realizations={})"
+    few, many = (peak_memory(run.format(count)) for count in (10**5, 10**6))
+    target("memory for ten times the realizations", many / few, most=1.05)
+
+    with tempfile.TemporaryDirectory() as folder:
+        per_point, memory, result = [], [], []
+        for points in (100, 1000):
+            code, names = scan_code(points, Path(folder, f"{points}.zarr")), {"sse": sse, "np": np}
+            start = time.perf_counter()
+            exec(code, names)
+            per_point.append((time.perf_counter() - start) / points)
+            memory.append(peak_memory(code))
+            result.append(names["ds"].nbytes)
+    target("time per point, 1,000 points over 100", per_point[1] / per_point[0], most=1.2)
+    target("growth of memory over growth of the result", np.diff(memory)[0] / np.diff(result)[0], most=3)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""Where the dynamics ends up: equilibrium, the outcome of a sweep, and synchronization."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sse_dask.analysis.errors import trusted_replicas, with_error
+from sse_dask.errors import InputError
+from sse_dask.results.dataset import error_bar, running_dimension, trusted
+
+
+def _late_average(ds: xr.Dataset, name: str, share: float) -> xr.Dataset:
+    along = running_dimension(ds)
+    x = ds[along].values
+    first = int(np.argmax(abs(x - x[-1]) <= share * abs(x[-1] - x[0]) * (1 + 1e-9)))
+    if not 0 < share <= 1 or len(x) - first < 4:
+        raise InputError(f"The last share = {share} of the run must hold at least 4 outputs. Ask for more points.")
+    late, middle = trusted_replicas(ds, name).isel({along: slice(first, None)}), (len(x) - first) // 2
+
+    def mean(part: slice) -> xr.DataArray:
+        return late.isel({along: part}).mean(along, skipna=False)
+
+    result = with_error(name, mean(slice(None)), ds[name].attrs.get("long_name", name))
+    result |= with_error(f"{name}_drift", mean(slice(middle, None)) - mean(slice(middle)))
+    drift, noise, bias = abs(result[f"{name}_drift"]), result[f"{name}_stderr"], ds[f"{name}_systematic"]
+    result[f"{name}_error"] = (2 * noise + bias + drift).assign_attrs(
+        long_name="2 standard errors + step error + drift"
+    )
+    return xr.Dataset(result, {"window_start": x[first], "window_end": x[-1]})
+
+
+def equilibrium(ds: xr.Dataset, variable: str = "szsz", *, share: float = 0.5, within: float = 0.005) -> xr.Dataset:
+    """The mean of ``variable`` over the last ``share`` of the run, and whether it has ``settled``.
+
+    ``X_drift`` is the mean over the window's second half less that over its first. A point has settled if the drift
+    is zero within 2.5 standard errors or smaller than ``within``. A relaxation far slower than the run looks settled.
+    """
+    result = _late_average(ds.compute(), variable, share)
+    drift = abs(result[f"{variable}_drift"])
+    return result.assign(settled=(drift <= 2.5 * result[f"{variable}_drift_stderr"]) | (drift <= within))
+
+
+def sweep_outcome(ds: xr.Dataset, *, share: float = 0.1) -> xr.Dataset:
+    """The populations and ⟨σz⟩ at the end of a sweep, averaged over its last ``share`` to remove the ripple.
+
+    A bath goes on acting until the bias is several ω_c, so an outcome belongs to its window. The coordinates
+    ``sweep_start``, ``window_start`` and ``window_end`` state it, and ``X_drift`` shows what still changes there.
+    """
+    ds = ds.compute()
+    names = [name for name in ("population", "sz", "p_T_plus", "p_T_zero", "p_T_minus") if name in ds]
+    result = xr.merge([_late_average(ds, name, share) for name in names], compat="override")
+    return result.assign(status=ds["status"]).assign_coords(sweep_start=ds[running_dimension(ds)].values[0])
+
+
+def _last_crossing(t: np.ndarray, y: np.ndarray) -> float:
+    """The time after which y stays positive."""
+    if not y[-1] > 0 or np.isnan(y).any():
+        return np.nan
+    if not len(below := np.flatnonzero(y <= 0)):
+        return float(t[0])
+    last = slice(below[-1], below[-1] + 2)
+    return float(np.interp(0, y[last], t[last]))
+
+
+def synchronization(ds: xr.Dataset) -> xr.Dataset:
+    """Whether ⟨σz_1 σz_2⟩ stays positive, and from when on.
+
+    ``regime`` is "always", "after a transient" (positive through the second half of the run), "never" (negative
+    somewhere in the second half) or "undecided", each beyond the error bars. ``onset`` is the last zero, and
+    ``onset_error`` covers every zero that the error bars allow. Outputs must resolve the oscillation.
+    """
+    ds = ds.compute()
+    values, bar, t = trusted_replicas(ds, "szsz"), error_bar(ds, "szsz"), ds["time"]
+    mean, late = ds["szsz"].where(trusted(ds)), t >= t[-1] / 2
+    positive, negative = mean - bar > 0, mean + bar < 0
+
+    def onset(y: xr.DataArray) -> xr.DataArray:
+        return xr.apply_ufunc(_last_crossing, t, y, input_core_dims=[["time"]] * 2, vectorize=True)
+
+    regime = xr.full_like(ds["status"], "undecided", object).drop_attrs(deep=False)
+    regime = regime.where(~((positive | ~late).all("time") & negative.any("time")), "after a transient")
+    regime = regime.where(~positive.all("time"), "always").where(~(negative & late).any("time"), "never")
+    result = with_error("minimum", values.min("time", skipna=False), "least ⟨σz₁ σz₂⟩")
+    result["minimum_error"] = 2 * result["minimum_stderr"] + ds["szsz_systematic"]
+    best, synchronized = onset(mean), regime.isin(["always", "after a transient"])
+    spread: Any = np.maximum(onset(mean - bar) - best, best - onset(mean + bar))
+    return xr.Dataset(
+        result | {"regime": regime, "onset": best.where(synchronized), "onset_error": spread.where(synchronized)}
+    )

@@ -1,0 +1,57 @@
+"""A fast Landau-Zener sweep of the array, beside the Kibble-Zurek estimate."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sse_dask as sse
+
+from .drawing import BIAS, COUPLING, SZ, THEORY, band, colours, finish, panels, points
+from .lab import GOOD, NO_BATH, Lab, curves, listed, prefixed
+from .sweeps import outcome, sweep, window_text
+
+
+def compute(
+    lab: Lab, *, v: float = 8, omega_c: float = 100, coupling: Any = (0, 2, 4, 6, 8, 10), window: Any = None
+) -> xr.Dataset:
+    """``coupling`` is K_r. The ``window`` of the bias ends at 100 for the quick quality, and otherwise at 3 ω_c."""
+    window = window or (-60, 100 if lab.is_quick else 3 * omega_c)
+    K_r = np.array(listed(coupling), float)
+
+    def labelled(ds: xr.Dataset, dim: str) -> xr.Dataset:
+        return ds.rename({dim: "coupling"}).assign_coords(coupling=K_r).drop_vars("time")
+
+    direct = sweep(lab, sse.Array(K=K_r), NO_BATH, v, window, 1e-3)
+    induced = sweep(lab, sse.Array(), sse.OhmicBath(K_r / omega_c, omega_c), v, window, 0.008)
+    parts = [
+        labelled(curves(induced, "sz").isel(spin=0, drop=True), "alpha"),
+        prefixed("induced", outcome(induced, "sz")).rename(alpha="coupling").assign_coords(coupling=K_r),
+        prefixed("direct", outcome(direct, "sz")).rename(K="coupling"),
+    ]
+    fine = xr.DataArray(np.linspace(0, K_r.max(), 41), dims="theory_coupling")
+    estimates = {}
+    for name, gap in (
+        ("kibble_zurek", 1),
+        ("kibble_zurek_dressed", sse.theory.renormalized_tunnelling(fine / omega_c, omega_c)),
+    ):
+        estimates[name] = 0 * fine + 2 * sse.theory.landau_zener(sse.theory.effective_velocity(v, fine, gap), gap) - 1
+    return xr.merge(parts, compat="override").assign(estimates).assign_coords(theory_coupling=fine)
+
+
+def draw(ds: xr.Dataset) -> Any:
+    figure, (left, right) = panels(2, size=(5.0, 4.4))
+    for K_r, colour in zip(ds.coupling.values, colours(ds.sizes["coupling"])):
+        band(left, ds.sel(coupling=K_r), "sz", color=colour, label=f"$K_r$ = {K_r:g}", linewidth=0.9)
+    finish(left, BIAS, SZ, r"bath-induced: $K_r = \alpha\omega_c$", ncols=3)
+    points(right, ds.coupling, ds, "direct_sz", color="C2", marker="s", label="direct")
+    points(right, ds.coupling, ds, "induced_sz", ds.induced_status.isin(GOOD), color="C0", label="bath-induced")
+    right.plot(ds.theory_coupling, ds.kibble_zurek, label=r"Kibble-Zurek with $\Delta$", **THEORY)
+    right.plot(
+        ds.theory_coupling,
+        ds.kibble_zurek_dressed,
+        label=r"Kibble-Zurek with $\Delta_r$",
+        **THEORY | {"linestyle": ":"},
+    )
+    finish(right, COUPLING, f"final {SZ}", window_text(ds))
+    return figure

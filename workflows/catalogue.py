@@ -1,0 +1,120 @@
+"""The studies by name, and running one into a folder."""
+
+import inspect
+import json
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sse_dask as sse
+
+from .lab import EFFORT, Lab
+
+# Core-minutes of each study at the standard quality, as docs/studies.md reports them.
+STUDIES = {
+    "dimer-dynamics": 1,
+    "convergence": 1,
+    "relaxation": 1,
+    "critical-line": 1,
+    "phase-diagram": 1,
+    "quench": 1,
+    "correlations": 1,
+    "synchronization": 1,
+    "dimer-sweep": 1,
+    "bath-kernels": 0,
+    "array-relaxation": 1,
+    "array-sweep": 1,
+    "interferometry": 1,
+    "finite-size": 1,
+}
+
+
+def full_core_hours(names: Iterable[str]) -> float:
+    """A projection: the count grows as the effort, and the number of steps at most as its fourth root."""
+    return sum(STUDIES[name.lower()] for name in names) / 60 * (EFFORT["full"] / EFFORT["standard"]) ** 1.25
+
+
+def _module(name: str) -> ModuleType:
+    if name.lower() not in STUDIES:
+        raise sse.InputError(f"The study is {name!r}, but it must be one of {', '.join(STUDIES)}.")
+    return import_module(f".{name.lower().replace('-', '_')}", __package__)
+
+
+def check_request(name: str, quality: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The study's parameters with these changes."""
+    Lab(quality=quality.lower())
+    defaults = {
+        key: p.default for key, p in inspect.signature(_module(name).compute).parameters.items() if key != "lab"
+    }
+    for key, value in parameters.items():
+        if key not in defaults:
+            raise sse.InputError(f"{name} has no parameter {key!r}. It has {', '.join(defaults)}.")
+        try:
+            array = np.asarray(value, float)
+        except (TypeError, ValueError):
+            array = np.array(np.nan)
+        is_single = isinstance(defaults[key], int | float)
+        if isinstance(value, str) or not array.size or not np.isfinite(array).all() or (is_single and array.ndim):
+            raise sse.InputError(f"{key} is {value!r}, but it must be {'one number' if is_single else 'numbers'}.")
+    return defaults | {key: np.asarray(value).tolist() for key, value in parameters.items()}
+
+
+def _save(ds: xr.Dataset, path: Path) -> None:
+    text = {name: ds[name].astype(object) for name in ds.variables if ds[name].dtype.kind == "U"}
+    staging = path.parent / "runs" / f"{path.name}.partial"
+    try:
+        ds.assign(text).drop_encoding().to_zarr(staging, mode="w", zarr_format=2, consolidated=True)
+        shutil.rmtree(path, ignore_errors=True)
+        staging.rename(path)
+    except OSError as error:
+        raise sse.StoreError(f"Cannot write {path}: {error.strerror or error}") from None
+
+
+def _is_replaceable(path: Path) -> bool:
+    try:
+        return not path.exists() or "study" in json.loads((path / ".zattrs").read_text())
+    except (OSError, ValueError):
+        return False
+
+
+def reproduce(
+    name: str,
+    folder: str | os.PathLike,
+    *,
+    quality: str = "standard",
+    scheduler: Any = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    progress: bool = False,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Run a study, and write its numbers to ``NAME.zarr`` and its figure to ``NAME.png`` in ``folder``.
+
+    ``parameters`` replace the defaults of the study's ``compute``. The runs themselves are kept in ``folder/runs``, so
+    calling this again resumes, and a higher quality extends them.
+    """
+    used, study, name = check_request(name, quality, parameters), _module(name), name.lower()
+    path = Path(folder, f"{name}.zarr")
+    if not _is_replaceable(path):
+        raise sse.InputError(f"{path} exists and is not the result of a study. It is never overwritten.")
+    with sse.connect(scheduler, workers, cluster) as backend:
+        lab = Lab(Path(folder, "runs"), quality.lower(), backend, progress=progress)
+        ds = study.compute(lab, **used)
+    ds.attrs = {
+        "study": name,
+        "quality": lab.quality,
+        "parameters": json.dumps(used),
+        "seed": lab.seed,
+        "doubtful_points": lab.doubtful,
+        "sse_dask_version": sse.__version__,
+    }
+    _save(ds, path)
+    sse.plotting.save(study.draw(ds), path.with_suffix(".png"))
+    return ds

@@ -1,0 +1,78 @@
+"""How p(T+) converges with the number of steps, and where the one-field scaling approximation fails."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sse_dask as sse
+
+from .drawing import THEORY, TIME, band, colours, finish, panels, points
+from .lab import Lab, curves, listed, prefixed, stacked
+
+
+def compute(
+    lab: Lab,
+    *,
+    alpha: float = 0.02,
+    omega_c: float = 100,
+    end: float = 50,
+    steps: Any = (64, 128, 256, 512, 1024, 2048),
+    scaling_alpha: Any = (0.02, 0.14),
+) -> xr.Dataset:
+    steps = [int(n) for n in listed(steps)]
+    times = np.linspace(0, end, min(steps) + 1)
+
+    def run(alpha: Any, **options: Any) -> xr.Dataset:
+        return lab.simulate(sse.Dimer(), sse.OhmicBath(alpha, omega_c), times, **options)
+
+    def with_steps(n: int) -> xr.Dataset:
+        ds = run(alpha, realizations=16_384, step=end / n)
+        difference = abs(ds.p_T_plus - exact.p_T_plus)
+        noise = 2 * np.hypot(ds.p_T_plus_stderr, exact.p_T_plus_stderr) + exact.step_error
+        numbers = {"deviation": difference.max(), "deviation_error": noise[difference.argmax("time")].drop_vars("time")}
+        return curves(ds, "p_T_plus").assign(numbers | {"step_error": ds.step_error})
+
+    exact = run(alpha, tolerance=0.004)
+    methods = stacked(
+        "method",
+        ["exact", "scaling"],
+        lambda name: curves(run(listed(scaling_alpha), tolerance=0.01, method=name), "p_T_plus"),
+    )
+    parts = (
+        stacked("steps", steps, with_steps),
+        prefixed("exact", curves(exact, "p_T_plus")),
+        prefixed("compared", methods),
+    )
+    return xr.merge(parts, compat="override")
+
+
+def draw(ds: xr.Dataset) -> Any:
+    figure, (left, middle, right) = panels(3, size=(4.2, 4.0))
+    for n, colour in zip(ds.steps.values, colours(ds.sizes["steps"])):
+        coarse = ds.sel(steps=n)
+        dashes = "-" if coarse.status == "complete" else ":"
+        band(
+            left,
+            coarse.assign(trusted=coarse.p_T_plus.notnull(), p_T_plus_error=0 * coarse.p_T_plus),
+            "p_T_plus",
+            color=colour,
+            linestyle=dashes,
+            label=f"{n} steps",
+        )
+    left.errorbar(ds.time, ds.exact_p_T_plus, ds.exact_p_T_plus_error, label="automatic step", **THEORY)
+    left.set_ylim(-0.05, 1.05)
+    finish(left, TIME, "$p(T_+)$", "dotted: flagged as too coarse", ncols=3)
+    points(middle, ds.steps, ds, "deviation", label="distance from the converged curve")
+    middle.loglog(ds.steps, ds.step_error, "x-", linewidth=0.8, label="step_error that the run reports")
+    finish(middle, "steps", "largest error", ncols=1)
+    for alpha, colour in zip(ds.alpha.values, colours(ds.sizes["alpha"])):
+        for method, dashes in (("exact", "-"), ("scaling", "--")):
+            value, error = (
+                ds[f"compared_p_T_plus{part}"].sel({"alpha": alpha, "method": method}) for part in ("", "_error")
+            )
+            right.plot(ds.time, value, dashes, color=colour, label=rf"$\alpha$ = {alpha:g}, {method}")
+            right.fill_between(ds.time, value - error, value + error, color=colour, alpha=0.25, linewidth=0)
+    right.axhline(1, color="grey", linewidth=0.5)
+    finish(right, TIME, "$p(T_+)$", "the scaling approximation")
+    return figure

@@ -1,0 +1,40 @@
+"""The dimer's critical coupling against Δ/ω_c, at K = 0."""
+
+from typing import Any
+
+import xarray as xr
+
+from .drawing import ALPHA, THEORY, finish, panels, points, undecided
+from .exponents import INVISIBLE, default_window, draw_exponents, locate
+from .lab import Lab, listed, stacked
+
+
+def compute(
+    lab: Lab, *, delta_over_omega_c: Any = (0.01, 0.02, 0.05, 0.1), end: float | None = None, realizations: int = 8192
+) -> xr.Dataset:
+    """``end`` is the window, which by default grows with ω_c. ``realizations`` is the quick count at ω_c = 100."""
+
+    def column(ratio: float) -> xr.Dataset:
+        window = end or default_window(1 / ratio)
+        return locate(lab, 0.0, 1 / ratio, window, realizations).assign(end=window)
+
+    return stacked("delta_over_omega_c", listed(delta_over_omega_c), column)
+
+
+def draw(ds: xr.Dataset) -> Any:
+    figure, (left, right) = panels(2, size=(5.0, 4.6))
+    ratio = ds.delta_over_omega_c
+    draw_exponents(left, ds, "delta_over_omega_c", r"$\Delta/\omega_c$")
+    points(right, ratio, ds, "critical", color="C3", label=r"$\alpha_c$: $\theta$ extrapolated to 0")
+    points(right, ratio, ds, "crossover", color="C0", marker="s", label=r"crossover: $\theta = 1$")
+    for share, marker, window, shift in ((1, "^", "the window", 1.06), (0.5, "v", "half the window", 1.12)):
+        label = f"the paper's criterion: $p(T_-) < {INVISIBLE}$ through {window}"
+        points(right, shift * ratio, ds.sel(share=share), "frozen", color="grey", marker=marker, label=label)
+    right.axhline(0.25, label=r"theory for $\Delta/\omega_c \to 0$: 1/4 and 1/8", **THEORY)
+    right.axhline(0.125, **THEORY)
+    right.set(xscale="log", ylim=(0, 0.34))
+    right.set_xticks(ratio.values, [f"{value:g}" for value in ratio.values])
+    right.minorticks_off()
+    undecided(right, ratio, ds.critical, r"$\alpha_c$")
+    finish(right, r"$\Delta/\omega_c$", ALPHA, ncols=1)
+    return figure

@@ -1,0 +1,52 @@
+"""A Landau-Zener sweep of the dimer from T+, against a direct and a bath-induced K_r."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sse_dask as sse
+
+from .drawing import BIAS, COUPLING, THEORY, TRIPLET, finish, panels, points
+from .lab import GOOD, NO_BATH, Lab, listed, prefixed
+from .sweeps import outcome, sweep, window_text
+
+
+def _levels(K: list[float], bias: np.ndarray) -> xr.DataArray:
+    tunnelling = (np.eye(3, k=1) + np.eye(3, k=-1)) / np.sqrt(2)
+    levels = [[np.linalg.eigvalsh(tunnelling + np.diag([e - k, k, -e - k])) for e in bias] for k in K]
+    return xr.DataArray(levels, {"level_K": K, "level_bias": bias}, ["level_K", "level_bias", "level"])
+
+
+def compute(
+    lab: Lab, *, v: float = 2, omega_c: float = 100, coupling: Any = (0.5, 1, 2, 4, 6, 8, 10), window: Any = None
+) -> xr.Dataset:
+    """``coupling`` is K_r. The ``window`` of the bias ends at 60 for the quick quality, and otherwise at 3 ω_c."""
+    window = window or (-60, 60 if lab.is_quick else 3 * omega_c)
+    K_r = listed(coupling)
+    fine = np.round(max(K_r) * np.linspace(0, 1, 21) ** 2, 6)
+    direct = outcome(sweep(lab, sse.Dimer(K=fine), NO_BATH, v, window, 1e-3), *TRIPLET)
+    bath = sse.OhmicBath(np.divide(K_r, omega_c), omega_c)
+    induced = outcome(sweep(lab, sse.Dimer(), bath, v, window, 0.02), *TRIPLET).assign_coords(coupling=("alpha", K_r))
+    ds = induced.merge(prefixed("direct", direct), compat="override")
+    return ds.assign(
+        levels=_levels([0.0, 1.0, 4.0], np.linspace(-12, 12, 241)), survival=sse.theory.landau_zener(v, spins=2)
+    )
+
+
+def draw(ds: xr.Dataset) -> Any:
+    figure, _ = panels(1, size=(8.4, 6.6))
+    figure.clear()
+    axes = figure.subplot_mosaic("abc;ddd", height_ratios=[1, 2])
+    for name, K in zip("abc", ds.level_K.values):
+        axes[name].plot(ds.level_bias, ds.levels.sel(level_K=K), color="black", linewidth=1)
+        finish(axes[name], BIAS, r"energy$/\Delta$", f"triplet levels, $K$ = {K:g}")
+    main = axes["d"]
+    for (name, state), colour in zip(TRIPLET.items(), ("C0", "C1", "C2")):
+        value, error = ds[f"direct_{name}"], ds[f"direct_{name}_error"]
+        main.plot(ds.K, value, color=colour, label=f"{state}, direct")
+        main.fill_between(ds.K, value - error, value + error, color=colour, alpha=0.25, linewidth=0)
+        points(main, ds.coupling, ds, name, ds.status.isin(GOOD), color=colour, label=f"{state}, bath-induced")
+    main.axhline(ds.survival.item(), label=r"$T_+$ after a full sweep: $e^{-\pi\Delta^2/v}$", **THEORY)
+    finish(main, COUPLING, "final population", window_text(ds), ncols=4, bbox_to_anchor=(0.5, -0.15))
+    return figure

@@ -1,0 +1,49 @@
+"""What the studies' figures share."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sse_dask.front.plotting import colours, draw_curve, draw_map, panels
+
+__all__ = ["colours", "draw_map", "panels"]
+
+TRIPLET = {"p_T_plus": "$T_+$", "p_T_zero": "$T_0$", "p_T_minus": "$T_-$"}
+TIME, BIAS, ALPHA, COUPLING = r"time $t\Delta$", r"bias $\epsilon/\Delta$", r"$\alpha$", r"$K_r/\Delta$"
+SZ, SZSZ = r"$\langle\sigma^z\rangle$", r"$\langle\sigma^z_1\sigma^z_2\rangle$"
+THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+
+
+def band(axes: Any, ds: xr.Dataset, name: str, **style: Any) -> None:
+    """A curve made by ``lab.curves``, at one point."""
+    (along,) = ds[name].dims
+    draw_curve(axes, ds[along], ds[name], ds[f"{name}_error"], ds.trusted == 1, **style)
+
+
+def points(axes: Any, x: Any, ds: xr.Dataset, name: str, sure: Any = True, **style: Any) -> None:
+    """Markers with error bars, hollow where not ``sure``."""
+    x, y, error = np.asarray(x), ds[name].values, ds[f"{name}_error"].values
+    sure = np.broadcast_to(sure, y.shape)
+    style = {"marker": "o", "markersize": 4, "linestyle": "none", "capsize": 2, "elinewidth": 1} | style
+    drawn = axes.errorbar(x[sure], y[sure], error[sure], **style)
+    hollow = {"color": drawn[0].get_color(), "markerfacecolor": "white", "label": None, "linestyle": "none"}
+    axes.errorbar(x[~sure], y[~sure], error[~sure], **style | hollow)
+
+
+def undecided(axes: Any, x: Any, values: xr.DataArray, what: str, height: float = 0.97) -> None:
+    """Say so at each x where ``values`` is NaN."""
+    for position in np.asarray(x)[np.isnan(values.values)]:
+        place = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "top"}
+        axes.text(position, height, f"{what} undecided", fontsize=7, color="grey", **place)
+        axes.update_datalim([(position, 0)], updatey=False)
+    axes.autoscale_view()
+
+
+def finish(axes: Any, xlabel: str, ylabel: str, title: str = "", **legend: Any) -> None:
+    """Label the axes, and put any legend below them, where it cannot cover data."""
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(title, fontsize=10)
+    if axes.get_legend_handles_labels()[0]:
+        options = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "frameon": False, "fontsize": 8}
+        axes.legend(**options | legend)

@@ -1,0 +1,109 @@
+"""Two unequal spins from (+z, +z): when does ⟨σz_1 σz_2⟩ stay positive, with a direct or a bath-induced coupling?"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sse_dask as sse
+
+from .drawing import SZSZ, THEORY, TIME, band, finish, panels, points
+from .lab import NO_BATH, Lab, bisected, curves, listed, stacked
+
+REGIMES = {"never": "#f0f0f0", "after a transient": "#fdc086", "always": "#9ecae1", "undecided": "#808080"}
+KINDS = ["direct", "bath"]
+
+
+def compute(
+    lab: Lab,
+    *,
+    delta2: Any = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85),
+    coupling: Any = (0.05, 0.15, 0.25, 0.35, 0.45, 0.55),
+    omega_c: float = 20,
+    end: float = 50,
+    example: Any = (0.1, 0.4),
+) -> xr.Dataset:
+    """``coupling`` is K_r, and ``example`` the (Δ_2, K_r) whose dynamics is kept."""
+    times = np.linspace(0, end, round(5 * end) + 1)
+
+    def run(kind: str, second: Any, K_r: Any) -> xr.Dataset:
+        if kind == "direct":
+            return lab.simulate(sse.Dimer(delta2=second, K=K_r), NO_BATH, times, tolerance=1e-3)
+        return lab.simulate(
+            sse.Dimer(delta2=second), sse.OhmicBath(np.divide(K_r, omega_c), omega_c), times, tolerance=0.012
+        )
+
+    def analysed(kind: str, second: Any, K_r: list[float]) -> xr.Dataset:
+        result = sse.analysis.synchronization(run(kind, second, K_r))
+        return result.rename({"K" if kind == "direct" else "alpha": "coupling"}).assign_coords(coupling=K_r)
+
+    def phases(kind: str) -> xr.Dataset:
+        plane = analysed(kind, listed(delta2), listed(coupling))
+
+        def boundary(second: float) -> xr.Dataset:
+            def measure(K_r: list[float]) -> xr.Dataset:
+                known = set(K_r) <= set(plane.coupling.values)
+                result = plane.sel(delta2=second, drop=True) if known else analysed(kind, second, K_r)
+                return xr.Dataset({"value": result.minimum, "error": result.minimum_error})
+
+            return bisected(measure, "coupling", listed(coupling), 1 if lab.is_quick else 2)
+
+        return plane.merge(
+            stacked("delta2", listed(delta2), boundary).rename(position="boundary", position_error="boundary_error")
+        )
+
+    def dynamics(kind: str) -> xr.Dataset:
+        ds = run(kind, *example)
+        found = sse.analysis.synchronization(ds)
+        return curves(ds, "szsz", "sz").assign(example_onset=found.onset, example_onset_error=found.onset_error)
+
+    ds = stacked("kind", KINDS, phases).merge(stacked("kind", KINDS, dynamics))
+    return ds.assign_coords(example_delta2=example[0], example_coupling=example[1])
+
+
+def draw(ds: xr.Dataset) -> Any:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    figure, axes = panels(4, 2, (4.8, 3.8))
+    for plane, panel, kind, title in zip(
+        axes, axes[2:], KINDS, ("direct: $K_r = K$", r"bath-induced: $K_r = \alpha\omega_c$")
+    ):
+        one = ds.sel(kind=kind)
+        codes = np.vectorize(list(REGIMES).index)(one.regime.transpose("coupling", "delta2").values)
+        plane.pcolormesh(
+            ds.delta2,
+            ds.coupling,
+            codes,
+            cmap=ListedColormap(list(REGIMES.values())),
+            vmin=0,
+            vmax=3,
+            shading="nearest",
+        )
+        second = np.linspace(plane.get_xlim()[0], plane.get_xlim()[1], 100)
+        plane.plot(second, sse.theory.synchronization_boundary(second), label=r"theory at $\alpha = 0$", **THEORY)
+        points(plane, ds.delta2, one, "boundary", color="C3", label="measured boundary of 'always'")
+        plane.plot(ds.example_delta2, ds.example_coupling, "k*", markersize=9, label="shown below")
+        finish(plane, r"$\Delta_2/\Delta_1$", r"$K_r/\Delta_1$", title)
+        patches = [Patch(color=colour, label=regime) for regime, colour in REGIMES.items()]
+        plane.legend(
+            handles=[*patches, *plane.get_legend_handles_labels()[0]],
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.22),
+            ncols=3,
+            frameon=False,
+            fontsize=7,
+        )
+        for spin in (1, 2):
+            band(panel, one.sel(spin=spin), "sz", linewidth=0.7, label=rf"$\langle\sigma^z_{spin}\rangle$")
+        band(panel, one, "szsz", color="black", label=SZSZ)
+        panel.axhline(0, color="grey", linewidth=0.5)
+        onset, error = one.example_onset.item(), one.example_onset_error.item()
+        finish(
+            panel,
+            TIME,
+            "expectation value",
+            "no onset" if np.isnan(onset) else rf"onset at $t$ = {onset:.1f} $\pm$ {error:.1f}",
+            ncols=3,
+        )
+    return figure
