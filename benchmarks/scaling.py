@@ -48,15 +48,15 @@ def main() -> None:
     step = np.divide(*weak(2**17, scheduler="synchronous"))
     print(f"one normal draw {draw * 1e9:.1f} ns, one realization-step of dimer_weak {step * 1e9:.1f} ns")
     target("normal draws per realization-step", step / draw, most=3)
-    longer = np.divide(*weak(2**17, 10, scheduler="synchronous"))
+    longer = np.divide(*weak(2**16, 10, scheduler="synchronous"))
     target("cost of ten times the steps", 10 * longer / step, most=10 * np.log(10**4) / np.log(10**3))
 
-    one, two = (weak(2**19, workers=workers)[0] for workers in (1, 2))
+    one, two = (weak(2**18, workers=workers)[0] for workers in (1, 2))
     target("speed-up on two threads", one / two, least=1.7)
     seconds = []
     for workers in (1, 2):
         with sse.connect("processes", workers) as backend:
-            seconds.append(weak(2**19, scheduler=backend)[0])
+            seconds.append(weak(2**18, scheduler=backend)[0])
     target("speed-up on two processes", seconds[0] / seconds[1], least=1.7)
 
     run = "sse.simulate(sse.Dimer(), sse.OhmicBath(0.02, 100), np.linspace(0, 50, 101), realizations={})"

@@ -60,7 +60,9 @@ def draw(ds: xr.Dataset) -> Any:
         style = THEORY | {"linestyle": dashes}
         right.plot(K_r, order, label=f"ground state of bare spins with ${label}$", **style)
         right.plot(K_r, -order, **style)
-    undecided(right, ds.coupling, ds.late_sz.isel(start=0), "from +z:", 0.48)
+    right.set_ylim(-1.05, 1.35)
+    for row, start in enumerate(STARTS):
+        undecided(right, ds.coupling, ds.late_sz.sel(start=start), f"from {start}", f"C{row}", row)
     finish(
         right,
         COUPLING,

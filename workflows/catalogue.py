@@ -17,28 +17,28 @@ import sse_dask as sse
 
 from .lab import EFFORT, Lab
 
-# Core-minutes of each study at the standard quality, as docs/studies.md reports them.
+# Core-seconds of each study at the standard quality, from which the cost of the full quality is projected.
 STUDIES = {
-    "dimer-dynamics": 1,
-    "convergence": 1,
-    "relaxation": 1,
-    "critical-line": 1,
-    "phase-diagram": 1,
-    "quench": 1,
-    "correlations": 1,
-    "synchronization": 1,
-    "dimer-sweep": 1,
+    "dimer-dynamics": 17,
+    "convergence": 20,
+    "relaxation": 38,
+    "critical-line": 253,
+    "phase-diagram": 422,
+    "quench": 14,
+    "correlations": 65,
+    "synchronization": 43,
+    "dimer-sweep": 55,
     "bath-kernels": 0,
-    "array-relaxation": 1,
-    "array-sweep": 1,
-    "interferometry": 1,
-    "finite-size": 1,
+    "array-relaxation": 231,
+    "array-sweep": 39,
+    "interferometry": 13,
+    "finite-size": 27,
 }
 
 
 def full_core_hours(names: Iterable[str]) -> float:
     """A projection: the count grows as the effort, and the number of steps at most as its fourth root."""
-    return sum(STUDIES[name.lower()] for name in names) / 60 * (EFFORT["full"] / EFFORT["standard"]) ** 1.25
+    return sum(STUDIES[name.lower()] for name in names) / 3600 * (EFFORT["full"] / EFFORT["standard"]) ** 1.25
 
 
 def _module(name: str) -> ModuleType:

@@ -35,6 +35,7 @@ def draw(ds: xr.Dataset) -> Any:
     right.set(xscale="log", ylim=(0, 0.34))
     right.set_xticks(ratio.values, [f"{value:g}" for value in ratio.values])
     right.minorticks_off()
-    undecided(right, ratio, ds.critical, r"$\alpha_c$")
+    undecided(right, ratio, ds.critical, r"$\alpha_c$", "C3")
+    undecided(right, ratio, ds.crossover, "crossover", "C0", 1)
     finish(right, r"$\Delta/\omega_c$", ALPHA, ncols=1)
     return figure

@@ -31,13 +31,12 @@ def points(axes: Any, x: Any, ds: xr.Dataset, name: str, sure: Any = True, **sty
     axes.errorbar(x[~sure], y[~sure], error[~sure], **style | hollow)
 
 
-def undecided(axes: Any, x: Any, values: xr.DataArray, what: str, height: float = 0.97) -> None:
-    """Say so at each x where ``values`` is NaN."""
-    for position in np.asarray(x)[np.isnan(values.values)]:
-        place = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "top"}
-        axes.text(position, height, f"{what} undecided", fontsize=7, color="grey", **place)
-        axes.update_datalim([(position, 0)], updatey=False)
-    axes.autoscale_view()
+def undecided(axes: Any, x: Any, values: xr.DataArray, what: str, colour: str, row: int = 0) -> None:
+    """A question mark along the top edge at each x where ``values`` is NaN."""
+    if len(x := np.asarray(x)[np.isnan(values.values)]):
+        style = {"marker": "$?$", "linestyle": "none", "color": colour, "markersize": 8, "markeredgewidth": 0.3}
+        height = np.full(len(x), 0.96 - 0.05 * row)
+        axes.plot(x, height, transform=axes.get_xaxis_transform(), label=f"{what}: undecided", **style)
 
 
 def finish(axes: Any, xlabel: str, ylabel: str, title: str = "", **legend: Any) -> None:

@@ -67,7 +67,7 @@ def draw(ds: xr.Dataset) -> Any:
             if name == "concurrence":
                 panel.plot(one.best_v, one.best_epsilon1, "*", color="red", markersize=10)
                 title += (
-                    rf": best {one.best_concurrence.item():.3f} $\pm$ {one.best_concurrence_error.item():.1g} (star)"
+                    rf": best {one.best_concurrence.item():.3f} $\pm$ {one.best_concurrence_error.item():.3f} (star)"
                 )
             finish(panel, r"speed $v/\Delta^2$", r"turning bias $\epsilon_1/\Delta$", title)
         draw_map(row[2], one[f"{name}_error"], ~one.status.isin(GOOD), f"error of {label}", cmap="Greys", vmin=0)

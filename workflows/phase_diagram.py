@@ -18,8 +18,8 @@ def _ordering(lab: Lab, K: float, omega_c: float) -> xr.Dataset:
     """The α above which the spins align. From 0, ⟨σz_1 σz_2⟩ heads for the sign of the lower level."""
 
     def measure(alpha: list[float]) -> xr.Dataset:
-        times = np.linspace(0, 0.15 * omega_c, 41)
-        ds = lab.simulate(sse.Dimer(K=K, initial="-x"), sse.OhmicBath(alpha, omega_c), times, realizations=1024)
+        times = np.linspace(0, 0.06 * omega_c, 41)
+        ds = lab.simulate(sse.Dimer(K=K, initial="-x"), sse.OhmicBath(alpha, omega_c), times, realizations=2048)
         late = sse.analysis.equilibrium(ds, "szsz")
         return xr.Dataset({"value": late.szsz, "error": 2 * late.szsz_stderr + ds.szsz_systematic}).reset_coords(
             drop=True
@@ -27,14 +27,14 @@ def _ordering(lab: Lab, K: float, omega_c: float) -> xr.Dataset:
 
     if K >= 0:
         return xr.Dataset({"ordering": np.nan, "ordering_error": np.nan})
-    found = bisected(measure, "alpha", [round(-K / omega_c * x, 6) for x in (0.6, 1.5)], 2 if lab.is_quick else 3)
+    found = bisected(measure, "alpha", [round(-K / omega_c * x, 6) for x in (0.75, 1.3)], 2 if lab.is_quick else 3)
     return found.rename(position="ordering", position_error="ordering_error")
 
 
 def compute(
     lab: Lab,
     *,
-    K: Any = (-30, -9, -6, -3, 0, 3, 6),
+    K: Any = (-30, -6, -3, -1.5, 0, 3, 6),
     delta_over_omega_c: float = 0.01,
     end: float | None = None,
     realizations: int = 8192,
@@ -58,9 +58,10 @@ def draw(ds: xr.Dataset) -> Any:
     points(left, ds.K, ds, "ordering", color="C2", marker="D", label=label)
     if (K := np.array([ds.K.values.min(), 0]))[0] < 0:
         left.plot(K, -K / ds.omega_c.item(), "k--", linewidth=1, label="theory: $K_r = 0$")
-    left.set_ylim(0, 0.44)
-    undecided(left, ds.K, ds.critical, r"$\alpha_c$", 0.99)
-    undecided(left, ds.K, ds.crossover, "crossover", 0.45)
+    left.set_ylim(0, 0.38)
+    undecided(left, ds.K, ds.critical, r"$\alpha_c$", "C3")
+    undecided(left, ds.K, ds.crossover, "crossover", "C0", 1)
+    undecided(left, ds.K, ds.ordering.where(ds.K < 0, 0), "change of sign", "C2", 2)
     finish(left, r"$K/\Delta$", ALPHA, rf"$\Delta/\omega_c$ = {1 / ds.omega_c.item():g}", ncols=1)
     draw_exponents(right, ds, "K", "$K$")
     return figure

@@ -103,7 +103,7 @@ def draw(ds: xr.Dataset) -> Any:
             panel,
             TIME,
             "expectation value",
-            "no onset" if np.isnan(onset) else rf"onset at $t$ = {onset:.1f} $\pm$ {error:.1f}",
+            "no onset" if np.isnan(onset) else rf"onset at $t$ = {onset:.2f} $\pm$ {error:.2f}",
             ncols=3,
         )
     return figure

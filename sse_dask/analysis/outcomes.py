@@ -24,9 +24,10 @@ def _late_average(ds: xr.Dataset, name: str, share: float) -> xr.Dataset:
     result = with_error(name, mean(slice(None)), ds[name].attrs.get("long_name", name))
     result |= with_error(f"{name}_drift", mean(slice(middle, None)) - mean(slice(middle)))
     drift, noise, bias = abs(result[f"{name}_drift"]), result[f"{name}_stderr"], ds[f"{name}_systematic"]
-    result[f"{name}_error"] = (2 * noise + bias + drift).assign_attrs(
-        long_name="2 standard errors + step error + drift"
-    )
+    # Outputs may alias a fast oscillation, which then averages out only as random numbers would.
+    ripple = late.isel(replica=0).std(along) / np.sqrt(late.sizes[along])
+    error = 2 * noise + bias + drift + ripple
+    result[f"{name}_error"] = error.assign_attrs(long_name="2 standard errors + step error + drift + ripple")
     return xr.Dataset(result, {"window_start": x[first], "window_end": x[-1]})
 
 

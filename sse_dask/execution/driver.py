@@ -20,7 +20,7 @@ from sse_dask.execution.rounds import Rules
 from sse_dask.results.dataset import Results, check_result
 from sse_dask.results.store import Manifest, Store
 from sse_dask.solver.batch import SAMPLER
-from sse_dask.solver.closed import first_steps
+from sse_dask.solver.closed import first_grid
 from sse_dask.spec.run import Index, Run
 
 COMMIT_SECONDS = 2.0
@@ -37,7 +37,7 @@ def check_limits(run: Run) -> None:
         problem = run.problem(index)
         try:
             if problem.is_closed:
-                first_steps(problem, run.time.step)
+                first_grid(problem, run.time.step)
             else:
                 Rules(run, problem).start()
         except InputError as error:

@@ -79,7 +79,7 @@ def _pilot(run: Run, index: Index) -> Pilot:
     batches = min(max(rules.needed(progress, assessment), rules.first_round(plan)), rules.cap(plan))
     stride = decision.stride if isinstance(decision, Progress) else 1
     seconds = batches * (unchecked + max(checked - unchecked, 0) / stride)
-    verdict = rules.verdict(progress, assessment)
+    verdict = assessment.verdict()
     doubt = verdict.advice if verdict.status == "unreliable" else ""
     return Pilot(run.label(index), plan.steps, batches * plan.batch, seconds, task_bytes(problem, plan), doubt)
 

@@ -7,7 +7,7 @@ from sse_dask.execution.graph import FAN_IN, Block, ClosedJob, Outcome, SampleJo
 from sse_dask.execution.rounds import Rules, spacing
 from sse_dask.physics.problem import Problem
 from sse_dask.results.record import Progress, Record
-from sse_dask.solver.closed import first_steps
+from sse_dask.solver.closed import first_grid
 from sse_dask.solver.plan import seconds_per_realization
 from sse_dask.spec.run import Index, Run
 from sse_dask.statistics.estimate import Estimate
@@ -50,7 +50,7 @@ class Point:
     def _begin(self) -> None:
         rules, stored = self.rules, self.record.progress
         if self.problem.is_closed:
-            self.batch_seconds = 2e-6 * first_steps(self.problem, rules.step)
+            self.batch_seconds = 2e-6 * first_grid(self.problem, rules.step)[1].sum()
             self.job = ClosedJob(self.problem, rules.goal.tolerance, rules.step)
         else:
             self._adopt(stored if stored is not None and rules.allows(stored.plan) else rules.start())
@@ -154,9 +154,14 @@ class Point:
             def total_error(of: Assessment) -> float:
                 return 2 * of.stderr + sum(of.excess(name) for name in of.estimate.biases) * self.rules.goal.bias
 
-            if verdict.status == "budget" and total_error(old) < total_error(assessment):
-                advice = f"{verdict.advice} Until then, the result shown is that of the earlier, coarser run."
-                verdict = Verdict("budget", advice, old.sound)
+            if (
+                old.usable
+                and (verdict.status == "budget" or OUT_OF_TIME in verdict.advice)
+                and total_error(old) < total_error(assessment)
+            ):
+                reason = OUT_OF_TIME if OUT_OF_TIME in verdict.advice else verdict.advice
+                advice = f"{reason} Until then, the result shown is that of the earlier, coarser run."
+                verdict = Verdict("budget", advice, old.usable)
             else:
                 self.record = replace(self.record, kept=None)
         self._finish(verdict)
@@ -165,7 +170,7 @@ class Point:
         progress = self.record.progress
         if progress is not None and progress.batches > 2:
             assessment = self.rules.assess(progress)
-            verdict = self.rules.verdict(progress, assessment)
+            verdict = assessment.verdict()
             doubt = verdict.status == "unreliable"
             advice = f"{verdict.advice} {OUT_OF_TIME}" if doubt else OUT_OF_TIME
             self._conclude(Verdict("unreliable" if doubt else "budget", advice, verdict.trusted), assessment)

@@ -57,8 +57,11 @@ class Rules:
         return Progress(plan, plans.error_per_difference(self.problem, plan), self.first_round(plan))
 
     def allows(self, plan: Plan) -> bool:
-        """Whether a stored plan obeys the user's own step and ensemble size."""
-        fine_enough = self.step is None or self.problem.end / plan.steps <= self.step * (1 + 1e-6)
+        """Whether a stored plan obeys the user's own step and ensemble size, or could have been automatic."""
+        if self.step is None:
+            fine_enough = plans.is_trustworthy(self.problem, plan)
+        else:
+            fine_enough = self.problem.end / plan.steps <= self.step * (1 + 1e-6)
         return fine_enough and self.sampling.ensemble in (None, plan.batch)
 
     def assess(self, progress: Progress) -> Assessment:
@@ -76,32 +79,24 @@ class Rules:
             return self.start(finer)
         done, needed = progress.batches, self.needed(progress, assessment)
         if done >= self.cap(progress.plan) or self._is_hopeless(progress, assessment):
-            return self.verdict(progress, assessment)
+            return assessment.verdict()
         stride = self._stride(assessment) if done == self.first_round(progress.plan) else progress.stride
         if self.goal.tolerance is None or assessment.is_wild:
             target = 4.0 * done
         elif needed > done:
             target = min(1.03 * needed, GROWTH * done)
-        elif self.verdict(progress, assessment).status == "budget":  # only the systematic error is still in doubt
+        elif assessment.verdict().status == "budget":  # only the systematic error is still in doubt
             target, stride = 1.25 * done, 1
         else:
-            return self.verdict(progress, assessment)
+            return assessment.verdict()
         return replace(progress, target=_round_end(target), stride=stride)
-
-    def verdict(self, progress: Progress, assessment: Assessment) -> Verdict:
-        verdict, step = assessment.verdict(), self.problem.end / progress.plan.steps
-        # Two grids that both alias a frequency can agree with each other and be wrong.
-        if self.step is not None and verdict.status != "unreliable" and (rate := max(plans.rates(self.problem))):
-            advice = (
-                f"The step {step:.3g} is too coarse to resolve the frequency {rate:.3g}. Lower or remove time.step."
-            )
-            return Verdict("unreliable", advice) if step * rate > np.pi else verdict
-        return verdict
 
     def _finer_plan(self, plan: Plan, assessment: Assessment) -> Plan | None:
         def excess(name: str) -> float:
-            too_large = name in assessment.estimate.biases and assessment.too_large(name, self.goal.bias).any()
-            return max(assessment.bias(name, self.goal.watched, less=1).max() / self.goal.bias, 1) if too_large else 0
+            too_large = name in assessment.estimate.biases and assessment.too_large(name, assessment.allowed).any()
+            return (
+                max(assessment.bias(name, self.goal.watched, less=1).max() / assessment.allowed, 1) if too_large else 0
+            )
 
         finer = None
         if self.step is None and (ratio := excess("step")):

@@ -56,6 +56,8 @@ def draw_curve(axes: Any, x: Any, y: Any, bar: Any, good: Any, **style: Any) -> 
     x, y, bar, good = map(np.asarray, (x, y, bar, good))
     (line,) = axes.plot(x, np.where(good, y, np.nan), **{"linewidth": 1.3} | style)
     axes.fill_between(x, y - bar, y + bar, where=good, color=line.get_color(), alpha=0.25, linewidth=0)
+    if good.sum() == 1:  # a line through one point is invisible
+        axes.errorbar(x[good], y[good], bar[good], marker="o", markersize=4, color=line.get_color())
     axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
     if not good.all():
         doubtful = np.where(~good | np.r_[~good[1:], False], np.clip(y, -1e3, 1e3), np.nan)
@@ -102,7 +104,7 @@ def _variables(ds: xr.Dataset, asked: Sequence[str] | None, is_map: bool) -> lis
             return [choice(name, among=known) for name in asked]
     except ValueError as error:
         raise InputError(f"The variables to plot are {list(asked or ())}, but each {error}.") from None
-    if "szsz" in ds:
+    if "szsz" in ds and "spin" in ds.dims:
         return ["p_T_plus", "szsz"] if is_map else ["p_T_plus", "p_T_zero", "p_T_minus", "szsz"]
     if "spin" in ds.dims:
         return ["sz"] if is_map else ["sz", "sx", "sy"]

@@ -72,9 +72,13 @@ class Drive(Value):
         """How long a sweep to ``epsilon1`` takes."""
         return (self.epsilon1 - self.epsilon0) / self.v * (self.passages or 1)
 
-    @property
-    def wave_frequency(self) -> float:
-        return abs(self.frequency) if self.amplitude else 0.0
+    def fastest_frequency(self, end: float, delta: float) -> float:
+        """Of the cosine and of any oscillation in the rows, for tunnelling of the size ``delta``."""
+        scaled = [
+            (rows, scale) for rows, scale in ((self.epsilon, 1.0), (self.delta_factor, delta)) if rows is not None
+        ]
+        wave = abs(self.frequency) if self.amplitude else 0.0
+        return max([wave, *(waveforms.frequency(rows, end, scale) for rows, scale in scaled)])
 
     def _bias_rows(self, end: float) -> list[Rows]:
         """The ramp and ``epsilon``: all of ε(t) but its cosine."""
@@ -99,10 +103,12 @@ class Drive(Value):
         """∫ delta_factor from 0 to t."""
         return t if self.delta_factor is None else waveforms.integral(self.delta_factor, t)
 
-    def peaks(self, end: float) -> tuple[float, float]:
-        """Bounds on |ε| and on the factor on Δ, up to ``end``."""
-        bias = abs(self.amplitude) + sum(waveforms.peak(rows, end) for rows in self._bias_rows(end))
-        return bias, 1.0 if self.delta_factor is None else waveforms.peak(self.delta_factor, end)
+    def peaks(self, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds on |ε| and on the factor on Δ between each two of ``marks``, which hold the corners."""
+        bias = abs(self.amplitude) + sum(waveforms.local_peaks(rows, marks) for rows in self._bias_rows(marks[-1]))
+        return bias, np.ones_like(bias) if self.delta_factor is None else waveforms.local_peaks(
+            self.delta_factor, marks
+        )
 
     def corners(self, end: float) -> np.ndarray:
         """The times before ``end`` at which the drive has a kink or a jump."""

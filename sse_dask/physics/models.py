@@ -15,7 +15,7 @@ from sse_dask.physics import theory
 from sse_dask.physics.baths import Bath, OhmicBath
 from sse_dask.physics.spins import SpinSpace, spin_space
 from sse_dask.physics.states import PAIR_STATES, SPIN_STATES, Matrix, density, hermitian, state
-from sse_dask.physics.system import Observables, System, diagonal, ground_state, matrix_elements
+from sse_dask.physics.system import DEGENERATE, Observables, System, diagonal, ground_state, matrix_elements
 from sse_dask.physics.values import Positive, Real, Value, checked_by, whole
 
 State = Annotated[Any, checked_by(state)]
@@ -103,6 +103,10 @@ class SpinModel(Model):
         if rho is None:
             bias = self._ground_bias(bias, delta_factor)
             rho = density(ground_state(np.diag(energy + bias * space.s) + delta_factor * tunnelling))
+            # Without tunnelling, a symmetric state that is not fully polarized has twins outside this space.
+            polarized = np.abs(np.einsum("paa,aa->p", space.pauli[2], rho)) > 1 - 1e-9
+            if any(not (delta * delta_factor or pure) for delta, pure in zip(self._deltas(), polarized)):
+                raise InputError(DEGENERATE)
         return System(space.s, energy, tunnelling, rho, space.observables)
 
     def _ground_bias(self, bias: float, delta_factor: float) -> float:

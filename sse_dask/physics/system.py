@@ -6,6 +6,8 @@ import numpy as np
 
 from sse_dask.errors import InputError
 
+DEGENERATE = 'model.initial is "ground", but the ground state is degenerate. Add a bias, or name a state.'
+
 
 @dataclass(frozen=True, eq=False)
 class Observables:
@@ -31,7 +33,7 @@ class System:
 def ground_state(hamiltonian: np.ndarray) -> np.ndarray:
     levels, vectors = np.linalg.eigh(hamiltonian)
     if levels[1] - levels[0] <= 1e-11 * abs(levels).max():
-        raise InputError('model.initial is "ground", but the ground state is degenerate. Add a bias, or name a state.')
+        raise InputError(DEGENERATE)
     return vectors[:, 0]
 
 

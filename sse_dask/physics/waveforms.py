@@ -28,9 +28,18 @@ def integral(rows: Rows, t: np.ndarray) -> np.ndarray:
     return areas[last] + (t - x[last]) * (y[last] + value_at(rows, t)) / 2
 
 
-def peak(rows: Rows, end: float) -> float:
-    """The largest size up to ``end``."""
-    return float(np.abs(np.r_[value_at(rows, np.array([0, end])), rows.y[rows.x <= end]]).max())
+def local_peaks(rows: Rows, marks: np.ndarray) -> np.ndarray:
+    """The largest size between each two of ``marks``, which include every corner."""
+    start, middle = value_at(rows, marks[:-1]), value_at(rows, (marks[:-1] + marks[1:]) / 2)
+    return np.maximum(np.abs(start), np.abs(2 * middle - start))
+
+
+def frequency(rows: Rows, end: float, scale: float) -> float:
+    """That of the fastest swing up to ``end`` that turns a phase worth resolving, for energies of ``scale`` × value."""
+    moving = np.flatnonzero(np.diff(rows.y) * (rows.x[:-1] < end))
+    turns = moving[1:][np.diff(np.sign(np.diff(rows.y)[moving])) != 0]
+    lengths, swings = np.diff(rows.x[turns]), np.abs(np.diff(rows.y[turns]))
+    return float(np.pi / lengths[scale * swings * lengths > 2e-3].min(initial=np.inf))
 
 
 def sample(function: Callable[[Any], Any], end: float) -> Rows:

@@ -159,7 +159,7 @@ class Results:
         }
         if (estimate := record.estimate(problem)) is not None:
             assessment = Assessment(estimate, self.run.goal(problem), problem.times)
-            trusted = record.verdict.trusted if values["status"] == "unreliable" else assessment.sound
+            trusted = record.verdict.trusted if values["status"] == "unreliable" else assessment.usable
             values["trusted_until"] = problem.times[trusted - 1] if trusted else 0.0
             values |= self._variables(problem, estimate) | self._diagnostics(problem, assessment)
         for name, value in values.items():
@@ -181,8 +181,7 @@ class Results:
 
     def _diagnostics(self, problem: Problem, assessment: Assessment) -> dict[str, Any]:
         estimate, channels = assessment.estimate, channels_of(problem.system.observables)
-        steps = 0.0 if problem.is_closed else problem.end / estimate.step
-        rounding = 1e-7 * np.sqrt(steps) + 5e-9 * steps  # the scatter and the usual drift of single precision
+        rounding = assessment.rounding
 
         def largest(cause: str, name: str) -> float:
             if cause not in estimate.biases:

@@ -42,7 +42,7 @@ def _combined(run: Run, index: Index, problem: Problem, stores: list[Store]) -> 
         if record is None or (estimate := record.estimate(problem)) is None:
             continue
         for seed in record.seeds:
-            if seed in owners:
+            if seed in owners and not problem.is_closed:
                 raise InputError(
                     f"{owners[seed].path} and {store.path} share the random streams of seed {seed} at "
                     f"{run.label(index)}, so merging would count them twice. Run one of them with another seed."
@@ -58,7 +58,7 @@ def _combined(run: Run, index: Index, problem: Problem, stores: list[Store]) -> 
     unresolved = [record.verdict for record in records if record.verdict.status == "unreliable"]
     if unresolved and verdict.status != "unreliable":  # more samples of a doubtful result do not vouch for it
         verdict = min(unresolved, key=lambda doubt: doubt.trusted)
-    elif verdict.status == "complete" and (set(statuses) != {"complete"} or len(records) < len(stores)):
+    elif verdict.status == "complete" and set(statuses) != {"complete"}:
         verdict = Verdict("budget", "Not every merged store had reached its count here.", verdict.trusted)
     return Record(problem.key, run.goal_key, tuple(owners), verdict, kept=estimate)
 

@@ -53,7 +53,9 @@ class Store:
         self._stale = self._private / "stale"  # present while the public arrays lag behind the checkpoints
 
     def exists(self) -> bool:
-        return self._manifest.exists()
+        """Whether it holds anything of a run, even if that has lost its manifest."""
+        published = self._private.is_dir() and (self.path / ".zmetadata").exists()
+        return self._manifest.exists() or published or any(self._points.glob("*.npz"))
 
     def manifest(self) -> Manifest:
         if not self.exists():
@@ -65,7 +67,7 @@ class Store:
             version, table, seeds = entries["format"], entries["run"], tuple(entries["merged_seeds"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise StoreError(
-                f"{self._manifest} is damaged ({error}). The arrays still open with xarray.open_zarr. "
+                f"{self._manifest} is missing or damaged ({error}). The arrays still open with xarray.open_zarr. "
                 "Restore that file, or start again with --overwrite."
             ) from None
         _check_format(self.path, version)

@@ -37,7 +37,9 @@ class Channels:
         """(C,): the largest weight with which each channel enters these variables."""
         scale = np.zeros(len(self.operators))
         for name in names:
-            np.maximum.at(scale, self.index[name].ravel(), np.abs(self.weight[name]).ravel())
+            # The errors of a complex entry's two parts add in quadrature.
+            weight = np.abs(self.weight[name]) * np.sqrt(np.count_nonzero(self.weight[name], axis=0))
+            np.maximum.at(scale, self.index[name].ravel(), weight.ravel())
         return scale
 
 

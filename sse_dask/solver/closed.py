@@ -11,7 +11,7 @@ from sse_dask.compiling import compiled
 from sse_dask.errors import InputError
 from sse_dask.physics.problem import Problem
 from sse_dask.solver.channels import channels_of
-from sse_dask.solver.plan import rates
+from sse_dask.solver.scales import local_rates
 from sse_dask.statistics.estimate import Estimate
 
 ACCURACY = 1e-6
@@ -80,21 +80,22 @@ def _solve(problem: Problem, marks: np.ndarray, counts: np.ndarray) -> np.ndarra
     return channels_of(system.observables).of_state(rho)
 
 
-def first_steps(problem: Problem, step: float | None) -> float:
-    """The steps of the coarsest pass. At least two finer ones follow."""
-    tunnelling, phase = rates(problem)
-    steps = problem.end * max(tunnelling / 0.05, phase / 0.8, 1 / (step or np.inf))
-    if 4 * steps > limits.STEPS_WITHOUT_BATH:
+def first_grid(problem: Problem, step: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """The marks and counts of the coarsest pass. At least two finer ones follow."""
+    marks = np.union1d(np.r_[0.0, problem.times], problem.drive.corners(problem.end))
+    tunnelling, phase = local_rates(problem, marks)
+    rate = np.maximum(np.maximum(tunnelling / 0.05, phase / 0.8), 1 / (step or problem.end))
+    counts = np.ceil(np.diff(marks) * rate)
+    if (steps := 4 * counts.sum()) > limits.STEPS_WITHOUT_BATH:
         raise InputError(
-            f"This needs {4 * steps:.3g} time steps to reach t = {problem.end:g}, and the limit without a bath is "
+            f"This needs {steps:.3g} time steps to reach t = {problem.end:g}, and the limit without a bath is "
             f"{limits.STEPS_WITHOUT_BATH:,}. Shorten time.end, lower the bias, or raise time.step."
         )
-    return max(steps, 1)
+    return marks, counts.astype(int)
 
 
 def solve_closed(problem: Problem, tolerance: float | None, step: float | None) -> Estimate:
-    marks = np.union1d(np.r_[0.0, problem.times], problem.drive.corners(problem.end))
-    counts = np.ceil(np.diff(marks) / problem.end * first_steps(problem, step)).astype(int)
+    marks, counts = first_grid(problem, step)
     coarse, previous = _solve(problem, marks, counts), None
     while True:
         counts = 2 * counts

@@ -13,12 +13,14 @@ from sse_dask.solver.channels import channels_of
 from sse_dask.solver.discretize import sectors, tunnelling_areas
 from sse_dask.solver.fourier import circle_size
 from sse_dask.solver.lanes import LANES
+from sse_dask.solver.scales import interpolated_rate, rates
 
 PER_CIRCLE = 4 * LANES  # realizations that one draw serves: both halves of the circle, each with both signs
 BATCH = 1024
 BATCH_SECONDS = 0.5  # a batch of a long problem is cut down to about this
 ENSEMBLE = 256
 ENSEMBLE_BYTES = 2**29  # an automatic ensemble does not grow past this
+RADIANS = 0.65  # of the fastest phase in one step
 USUAL_ERROR = 0.002  # about what the first guess at the step gives
 
 
@@ -51,18 +53,6 @@ def error_per_difference(problem: Problem, plan: Plan) -> float:
     return 1 / (fall - 1) if plan.partner_steps < plan.steps else -fall / (fall - 1)
 
 
-def rates(problem: Problem) -> tuple[float, float]:
-    """The strongest tunnelling, and the fastest phase that any tunnelling event has to follow."""
-    system, drive = problem.system, problem.drive
-    bias, factor = drive.peaks(problem.end)
-    energy = system.energy - problem.bath.mu * system.s**2
-    gaps = np.abs(energy[:, None] - energy) + np.abs(system.s[:, None] - system.s) * (bias + 2 * abs(system.mean_field))
-    coupling = 2 * factor * np.abs(system.tunnelling)
-    if not coupling.any():
-        return 0.0, 0.0
-    return float(coupling.max()), float(gaps[coupling > 1e-12 * coupling.max()].max() + drive.wave_frequency)
-
-
 def _guess_steps(problem: Problem, error: float) -> float:
     """From each of the problem's scales. The constants only set where the measured refinement starts."""
     bath, cutoff = problem.bath, _cutoff(problem)
@@ -73,7 +63,7 @@ def _guess_steps(problem: Problem, error: float) -> float:
     memory = cutoff / np.clip(0.33 / alpha, 0.3, longest)
     thermal = min(2 * np.pi * alpha * temperature, math.sqrt(bath.mu * temperature))
     sharper = math.sqrt(USUAL_ERROR / min(error, 2 * USUAL_ERROR))
-    rate = max(tunnelling / 0.13, phase / 0.65, memory, thermal / 0.3, problem.drive.wave_frequency / 0.8) * sharper
+    rate = max(tunnelling / 0.13, phase / RADIANS, memory, thermal / 0.3) * sharper
     # Interpolation cannot follow the first moments of dephasing unless the step does.
     earliest = problem.times[problem.times > 0][0]
     return max(8, problem.end * max(rate, min(2 / earliest, 2 * cutoff)))
@@ -98,6 +88,19 @@ def _aligned(problem: Problem, wanted: float, multiple: int, slack: float) -> in
             unit = count * multiple
             break
     return max(1, math.ceil(wanted / unit - slack)) * unit
+
+
+def _automatic_steps(problem: Problem, wanted: float) -> int:
+    """An even number, whose half also holds the output times or is fine enough to interpolate them."""
+    steps = _aligned(problem, wanted, 2, slack=0.1)
+    needed = problem.end * interpolated_rate(problem, 2 * problem.end / steps) / RADIANS
+    return steps if needed <= steps else _aligned(problem, needed, 2, slack=0.1)
+
+
+def is_trustworthy(problem: Problem, plan: Plan) -> bool:
+    """Whether the step is fine enough for its measured error to guide the refinement, as an automatic one is."""
+    beat = problem.end * interpolated_rate(problem, problem.end / plan.steps) / RADIANS
+    return plan.steps >= 0.8 * max(_guess_steps(problem, np.inf), beat)
 
 
 def seconds_per_realization(problem: Problem, steps: int) -> float:
@@ -146,7 +149,7 @@ def first_plan(problem: Problem, error: float, step: float | None, ensemble: int
     """A plan meant to keep the step's error under ``error``, or one with the user's own ``step``."""
     guess = _guess_steps(problem, error)
     if step is None:
-        steps = _aligned(problem, guess, 2, slack=0.1)
+        steps = _automatic_steps(problem, guess)
         return _with_steps(problem, steps, steps // 2, ensemble)
     steps = _aligned(problem, min(problem.end / step, 1e30), 1, slack=1e-9)
     # A coarser partner is cheaper and less noisy, but says nothing if it misses a scale or an output time.
@@ -158,7 +161,7 @@ def finer_step(problem: Problem, plan: Plan, excess: float) -> Plan | None:
     """For a step whose error is ``excess`` times too large. None if the limits allow no finer one."""
     # A step as long as the bath's memory aliases its spectrum. That error falls exponentially, so halving is enough.
     most = 2 if _cutoff(problem) * problem.end / plan.steps > 0.7 else 4
-    steps = _aligned(problem, plan.steps * np.clip(math.sqrt(excess / 0.6), 1.3, most), 2, slack=0.1)
+    steps = _automatic_steps(problem, plan.steps * np.clip(math.sqrt(excess / 0.6), 1.3, most))
     steps = steps if steps > plan.steps else 2 * plan.steps
     try:
         return _with_steps(problem, steps, steps // 2, plan.batch if problem.is_array else None)

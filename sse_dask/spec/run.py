@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -17,6 +17,7 @@ from sse_dask.physics.models import MODELS, Array, CustomModel, Model
 from sse_dask.physics.problem import Problem, digest
 from sse_dask.physics.system import Observables
 from sse_dask.physics.values import Axis, Value, brief, choice, evenly_spaced, unknown_key
+from sse_dask.solver import scales
 from sse_dask.solver.channels import channels_of
 from sse_dask.spec.sections import Sampling, Time
 from sse_dask.statistics.verdict import Goal
@@ -171,7 +172,8 @@ class Run:
         watched = channels.scale(sampling.observables or ("population",))
         # A user's own observable may have any size, so its channel counts as if it were of order 1.
         everything = np.minimum(channels.scale(tuple(channels.index)), 1)
-        return Goal(sampling.tolerance, watched, channels.scale(("population",)), everything)
+        of_step = partial(scales.aliased_rate, problem), partial(scales.rounding, problem)
+        return Goal(sampling.tolerance, watched, channels.scale(("population",)), everything, *of_step)
 
     @cached_property
     def goal_key(self) -> str:

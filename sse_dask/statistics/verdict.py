@@ -1,5 +1,6 @@
 """How far an estimate can be trusted, and whether it has met its goal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,8 @@ class Goal:
     watched: np.ndarray
     probability: np.ndarray
     everything: np.ndarray
+    aliased_rate: Callable[[float], float]  # of a step: a frequency that it cannot resolve, or 0
+    rounding: Callable[[float], float]  # of a step: the error that its rounding adds up to
 
     @property
     def bias(self) -> float:
@@ -75,6 +78,14 @@ class Assessment:
             self.stderr = float(np.nan_to_num((stderr * goal.watched).max(), nan=np.inf, posinf=np.inf))
         self.sound, self.cause = min(((_leading(good), cause) for cause, good in passed.items()), key=lambda x: x[0])
         self.is_wild = not all(passed[cause].all() for cause in ("overflow", "tails", "spread"))
+        self.rounding = goal.rounding(estimate.step)
+        self.is_too_fine = goal.tolerance is not None and self.rounding > 0.8 * goal.bias
+        self.allowed = goal.bias - (0 if self.is_too_fine or goal.tolerance is None else self.rounding)
+
+    @property
+    def usable(self) -> int:
+        """How many of the first times have error bars that hold, whatever the goal."""
+        return 0 if self.goal.aliased_rate(self.estimate.step) else self.sound
 
     def bias(self, name: str, weights: np.ndarray, *, less: float = 0.0) -> np.ndarray:
         """At each sound time, the largest systematic error less so many of its own standard errors."""
@@ -83,7 +94,7 @@ class Assessment:
 
     def excess(self, name: str) -> float:
         """The measured systematic error over what is allowed. Noise can only raise it."""
-        return float(self.bias(name, self.goal.watched).max(initial=0)) / self.goal.bias
+        return float(self.bias(name, self.goal.watched).max(initial=0)) / self.allowed
 
     @property
     def scatter(self) -> np.ndarray:
@@ -122,7 +133,10 @@ class Assessment:
     def verdict(self) -> Verdict:
         """The status if sampling stops here."""
         estimate, goal, every = self.estimate, self.goal, len(self.times)
-        allowed = FLAGGED_BIAS if goal.tolerance is None else goal.bias
+        if rate := goal.aliased_rate(estimate.step):
+            step = f"The step {estimate.step:.3g} is too coarse"
+            return Verdict("unreliable", f"{step} to resolve the frequency {rate:.3g}. Lower or remove time.step.")
+        allowed = FLAGGED_BIAS if goal.tolerance is None else self.allowed
         for name in estimate.biases:
             if (flagged := self.too_large(name, allowed)).any():
                 bias = self.bias(name, goal.everything).max()
@@ -132,6 +146,9 @@ class Assessment:
             return self._doubt(self.sound, _ADVICE[self.cause])
         if goal.tolerance is None:
             return Verdict("complete", trusted=every)
+        if self.is_too_fine and self.stderr <= goal.tolerance:
+            advice = f"Single precision adds an error of {self.rounding:.1g} over these steps. Loosen the tolerance."
+            return Verdict("unreliable", advice, every)
         if self.is_met:
             return Verdict("converged", trusted=every)
         if self.stderr <= goal.tolerance:

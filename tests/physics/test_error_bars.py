@@ -92,7 +92,7 @@ def test_trusted_times_hold_where_rare_samples_carry_the_mean():
 
 @doubts_expected
 def test_a_small_ensemble_is_flagged_near_the_separatrix_and_an_automatic_one_grows():
-    arguments = sse.Array(K=-0.3), sse.OhmicBath(0.05, 20), np.linspace(0, 6, 13)
+    arguments = sse.Array(K=-0.3), sse.OhmicBath(0.05, 20), np.linspace(0, 12, 13)
     small = sse.simulate(*arguments, tolerance=0.004, seed=1, ensemble=128)
     grown = sse.simulate(*arguments, tolerance=0.004, seed=1)
     assert small.status == "unreliable"
@@ -108,3 +108,30 @@ def test_forecast_predicts_the_run():
     assert forecast.realizations == pytest.approx(ds.realizations.item(), rel=0.4)
     assert forecast.pilots[0].steps == round(10 / ds.step.item())
     assert forecast.core_hours > 0
+
+
+@doubts_expected
+def test_a_step_that_aliases_on_both_grids_is_never_trusted(tmp_path):
+    def run(**options):
+        drive = sse.Drive(16 * np.pi)
+        return sse.simulate(
+            sse.Spin(), sse.OhmicBath(0.01, 1), range(5), drive, seed=1, store=tmp_path / "s", **options
+        )
+
+    aliased = run(step=0.25, tolerance=0.01)
+    assert aliased.step_error < 1e-3 < 1 - aliased.sz.min()
+    assert (aliased.status, aliased.trusted_until) == ("unreliable", 0)
+    assert run(step=0.25, tolerance=0.005, wall_time=1e-9).trusted_until == 0
+    automatic = run(tolerance=0.01)
+    assert automatic.status == "converged"
+    assert automatic.sz.min() > 0.999
+
+
+def test_a_tolerance_on_rho_bounds_the_modulus():
+    arguments = sse.Spin(0, "+x"), sse.OhmicBath(0.3, 5, 1), [0.5], sse.Drive(1.57)
+    assert sse.simulate(*arguments, tolerance=7e-4, observables="rho", seed=1).rho_stderr.max() <= 7e-4
+
+
+def test_a_tolerance_below_the_rounding_is_not_claimed():
+    with pytest.warns(sse.ResultWarning, match="Single precision"):
+        sse.simulate(sse.Spin(), sse.OhmicBath(1e-9, 10), [10], tolerance=1e-5, seed=1)

@@ -144,3 +144,23 @@ def test_quench_decays_at_the_golden_rule_rate(alpha, omega_c, K):
     rate, error = sse.jackknife(ds, lambda d: float(np.log(d.p_T_zero[0] / d.p_T_zero[1]) / 5))
     assert error < 0.03 * rate
     assert rate == pytest.approx(sse.theory.quench_rate(alpha, omega_c, K), rel=0.1)
+
+
+def test_a_tall_pulse_in_a_long_run():
+    drive = sse.Drive(delta_factor=[(1, 0), (1, 31416), (1.0001, 31416), (1.0001, 0)])
+    ds = sse.simulate(sse.Spin(), NO_BATH, [50, 100], drive, tolerance=1e-3)
+    np.testing.assert_allclose(ds.sy, -np.sin(3.1416), atol=1e-8)
+
+
+@pytest.mark.parametrize("bias", [12, 12.5, 25])
+def test_fast_precession_is_not_aliased_between_grid_points(bias):
+    times = np.linspace(0, 30, 101)
+    ds = sse.simulate(sse.Spin(0, "+x"), sse.OhmicBath(0.01, 1), times, sse.Drive(bias), tolerance=0.004, seed=1)
+    assert_agrees(ds.isel(spin=0), "sx", np.exp(-ohmic_q(times, 0.01, 1).real) * np.cos(bias * times))
+    assert ds.sx_systematic < 0.02
+
+
+def test_a_fast_callable_sets_the_step():
+    times, drive = np.sqrt(np.linspace(0, 100, 14)), sse.Drive(delta_factor=lambda t: np.cos(48 * t))
+    ds = sse.simulate(sse.Spin(), FAINT_BATH, times, drive, tolerance=0.004, seed=1)
+    np.testing.assert_allclose(ds.sy[:, 0], -np.sin(np.sin(48 * times) / 48), atol=5e-4)

@@ -219,3 +219,18 @@ def test_a_store_of_format_1_opens_whole_and_its_checkpoints_read(tmp_path):
     xr.testing.assert_identical(sse.load(store), plain)
     (store / "_checkpoints" / "stale").touch()
     xr.testing.assert_allclose(sse.load(store), plain)
+
+
+def test_a_store_that_lost_its_manifest_is_not_wiped(store, run_file):
+    (store / "_checkpoints" / "run.json").unlink()
+    before = contents(store)
+    with pytest.raises(sse.StoreError, match="run.json is missing"):
+        sse.run(run_file, store, overrides={"model.K": 1})
+    assert contents(store) == before
+
+
+def test_merge_joins_different_grids(store, run_file, tmp_path):
+    other = sse.run(run_file, tmp_path / "b.zarr", overrides={"bath.alpha": [0, 0.04]})
+    merged = sse.merge([store, tmp_path / "b.zarr"], tmp_path / "c.zarr")
+    assert merged.alpha.values.tolist() == [0, 0.02, 0.04, 0.06]
+    assert_same_bits(merged.sel(alpha=[0, 0.04]), other)

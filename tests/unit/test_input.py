@@ -83,6 +83,7 @@ def test_any_value_is_refused_clearly_or_survives_a_round_trip(key, value):
         ("model.initial=[1,0]", "dimension 2"),
         ("model.initial=[[1.5,0],[0,-0.5]]", "positive"),
         ("model.initial=ground model.delta=0 drive.epsilon0=0", "degenerate"),
+        ("model.initial=ground model.delta=0 model.K=-1", "degenerate"),
         ("time.times=[0,2,1]", "sorted"),
         ("time.end=[1,2]", "scanned"),
         ("time.points=2.5", "whole number"),

@@ -62,7 +62,7 @@ def test_bits_do_not_depend_on_how_batches_are_cut_into_tasks(wishes):
 def test_each_symptom_ends_the_trusted_times(field, index, value, word):
     estimate = Estimate.exact(np.tile([1, 0.5], (4, 1)), np.zeros((4, 2)), 0.1)
     estimate.tails[:], estimate.stderr[:], estimate.trace[1] = 1000, 0.001, 0.01
-    goal = Goal(0.01, *[np.array([0, 1])] * 3)
+    goal = Goal(0.01, *[np.array([0, 1])] * 3, lambda step: 0, lambda step: 0)
     assert Assessment(estimate, goal, np.arange(4.0)).verdict().status == "converged"
     getattr(estimate, field)[index] = value
     verdict = Assessment(estimate, goal, np.arange(4.0)).verdict()
