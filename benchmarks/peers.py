@@ -97,7 +97,7 @@ def tempo(case: dict[str, Any], expected: np.ndarray, python: str, cap: float) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--oqupy-python", help="a Python that has OQuPy; without it, OQuPy is left out")
-    parser.add_argument("--cap", type=float, default=30, help="seconds that OQuPy gets for each case")
+    parser.add_argument("--cap", type=float, default=20, help="seconds that OQuPy gets for each case")
     arguments = parser.parse_args()
     print_machine()
     print("Seconds, and in brackets the largest true error of a population.\n")

@@ -20,7 +20,7 @@ def weak(realizations: int, length: int = 1, **where: object) -> tuple[float, fl
         "time.step": 0.02,
         "time.end": 20 * length,
     }
-    seconds = best_time(lambda: sse.run(REFERENCE / "dimer_weak.toml", overrides=settings, **where), 3)
+    seconds = best_time(lambda: sse.run(REFERENCE / "dimer_weak.toml", overrides=settings, **where), 1)
     return seconds, realizations * 1000 * length
 
 
@@ -45,19 +45,17 @@ def main() -> None:
     print_machine()
     normals, buffer = np.random.default_rng(1), np.empty(10**5)
     draw = best_time(lambda: normals.standard_normal(out=buffer), 50) / len(buffer)
-    step = np.divide(*weak(2**17, scheduler="synchronous"))
+    step = min(np.divide(*weak(2**17, scheduler="synchronous")) for _ in range(4))
     print(f"one normal draw {draw * 1e9:.1f} ns, one realization-step of dimer_weak {step * 1e9:.1f} ns")
     target("normal draws per realization-step", step / draw, most=3)
-    longer = np.divide(*weak(2**16, 10, scheduler="synchronous"))
+    longer = min(np.divide(*weak(2**16, 10, scheduler="synchronous")) for _ in range(2))
     target("cost of ten times the steps", 10 * longer / step, most=10 * np.log(10**4) / np.log(10**3))
 
-    one, two = (weak(2**18, workers=workers)[0] for workers in (1, 2))
-    target("speed-up on two threads", one / two, least=1.7)
-    seconds = []
-    for workers in (1, 2):
-        with sse.connect("processes", workers) as backend:
-            seconds.append(weak(2**18, scheduler=backend)[0])
-    target("speed-up on two processes", seconds[0] / seconds[1], least=1.7)
+    for scheduler in ("threads", "processes"):
+        with sse.connect(scheduler, 1) as one, sse.connect(scheduler, 2) as two:
+            # In turns, so that a slow spell of the machine falls on both.
+            seconds = np.min([[weak(2**18, scheduler=backend)[0] for backend in (one, two)] for _ in range(5)], 0)
+        target(f"speed-up on two {scheduler}", seconds[0] / seconds[1], least=1.7)
 
     run = "sse.simulate(sse.Dimer(), sse.OhmicBath(0.02, 100), np.linspace(0, 50, 101), realizations={})"
     few, many = (peak_memory(run.format(count)) for count in (10**5, 10**6))

@@ -25,6 +25,7 @@ from sse_dask.spec.run import Index, Run
 
 COMMIT_SECONDS = 2.0
 PUBLISH_SECONDS = 120.0
+SURELY_NEEDED = 0.8  # of the batches that a point is expected to end with
 MOST_UNMERGED = 16  # blocks per slot that a point may hold while an earlier one is late
 
 Report = Callable[[float, int], None]  # points done, counting fractions, and points in all
@@ -116,9 +117,11 @@ class Driver:
             point = self.open[index] = Point(self.run, index, problem, stored)
             if not self._close_if_done(point):
                 self._issue(point, point.round_end, backend, backend.has_room)
-        for overshoot in (1.0, backend.overshoot):
-            for point in self.open.values() if backend.is_starved() else ():
-                self._issue(point, point.horizon(overshoot), backend, backend.is_starved)
+        # What a point is sure to need is worth queueing. The rest is worth starting only in a slot that would idle.
+        ahead = [(SURELY_NEEDED, backend.has_room), (backend.overshoot, backend.is_starved)]
+        for share, wanted in ahead if backend.slots > 1 else ():
+            for point in self.open.values() if wanted() else ():
+                self._issue(point, point.horizon(share), backend, wanted)
 
     def _issue(self, point: Point, horizon: int, backend: Backend, wanted: Callable[[], bool]) -> None:
         # With few points left, each must be cut finely enough to occupy its share of the slots.
