@@ -18,7 +18,7 @@ def _equilibrium(lab: Lab, alpha: float, omega_c: float) -> xr.Dataset:
     model = sse.Dimer(initial=np.round([aligned, opposed, opposed, aligned], 8))
     # T0 relaxes at a few Δ²/ω_c, or more slowly at weak coupling, where the spread allows a longer run.
     end = round(0.6 * omega_c + min(1.2 / alpha, 40))
-    count = round(1024 * max(100 / omega_c, 1))
+    count = round(2048 * max(100 / omega_c, 1))
     ds = lab.simulate(model, sse.OhmicBath(alpha, omega_c), np.linspace(0, end, 101), realizations=count)
     result = sse.analysis.equilibrium(ds, "szsz").reset_coords()
     return result.assign(variational=guess, toy=sse.theory.toy_correlation(alpha, omega_c))

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 
+import numpy as np
 import xarray as xr
 
 from sse_dask.errors import InputError, StoreError
@@ -23,7 +24,7 @@ from sse_dask.solver.batch import SAMPLER
 from sse_dask.solver.closed import first_grid
 from sse_dask.spec.run import Index, Run
 
-COMMIT_SECONDS = 2.0
+COMMIT_SECONDS = (0.5, 5.0)  # the least and most between commits, which should take a twentieth of the time
 PUBLISH_SECONDS = 120.0
 SURELY_NEEDED = 0.8  # of the batches that a point is expected to end with
 MOST_UNMERGED = 16  # blocks per slot that a point may hold while an earlier one is late
@@ -72,7 +73,7 @@ class Driver:
         self.waiting = unfinished
 
     def work(self, backend: Backend, stop: threading.Event) -> None:
-        started = committed = time.monotonic()
+        started = commit_at = time.monotonic()
         publish_at, deadline = started + PUBLISH_SECONDS, started + (self.run.sampling.wall_time or math.inf)
         try:
             while (self.waiting or self.open) and not stop.is_set() and time.monotonic() < deadline:
@@ -81,10 +82,10 @@ class Driver:
                     point = self.owners.pop(block)
                     point.receive(block, outcome)
                     self._close_if_done(point)
-                if (now := time.monotonic()) - committed > COMMIT_SECONDS:
-                    committed = now
+                if (now := time.monotonic()) > commit_at:
                     for point in self.open.values():
                         self._commit(point)
+                    commit_at = now + np.clip(20 * (time.monotonic() - now), *COMMIT_SECONDS)
                 if self.store is not None and now > publish_at:
                     self._show_open_points()
                     self.store.publish(self.results.dataset(), final=False)

@@ -100,7 +100,8 @@ def test_a_small_ensemble_is_flagged_near_the_separatrix_and_an_automatic_one_gr
     assert grown.status == "converged"
     assert grown.ensemble > 256
     assert grown.ensemble_error <= 0.002
-    assert 0.4 < small.ensemble_error / abs(small.population - grown.population).max() < 2
+    # Here the bias has stopped growing as 1/size, so its measure is only a lower bound.
+    assert 0.01 < small.ensemble_error < abs(small.population - grown.population).max()
 
 
 def test_forecast_predicts_the_run():

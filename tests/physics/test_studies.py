@@ -63,9 +63,9 @@ def test_critical_line(study):
 
 
 def test_phase_diagram(study):
-    ds = study("phase-diagram", K=[-7, 1], delta_over_omega_c=0.05, realizations=4096)
-    assert ds.critical.sel(K=-7).isnull()
-    assert within(ds.sel(K=-7), "ordering", 7 / 20, 0.01)
+    ds = study("phase-diagram", K=[-5, 1], delta_over_omega_c=0.05, realizations=4096)
+    assert ds.critical.sel(K=-5).isnull()
+    assert within(ds.sel(K=-5), "ordering", 5 / 20, 0.01)
     assert within(ds.sel(K=1), "crossover", 1 / 8, 0.01)
 
 
