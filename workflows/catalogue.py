@@ -25,7 +25,7 @@ STUDIES = {
     "critical-line": 253,
     "phase-diagram": 422,
     "quench": 14,
-    "correlations": 65,
+    "correlations": 130,
     "synchronization": 43,
     "dimer-sweep": 55,
     "bath-kernels": 0,

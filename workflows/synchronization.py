@@ -103,7 +103,7 @@ def draw(ds: xr.Dataset) -> Any:
             panel,
             TIME,
             "expectation value",
-            "no onset" if np.isnan(onset) else rf"onset at $t$ = {onset:.2f} $\pm$ {error:.2f}",
+            "no onset" if np.isnan(onset) else rf"onset at $t$ = {onset:.3f} $\pm$ {error:.3f}",
             ncols=3,
         )
     return figure

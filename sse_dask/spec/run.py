@@ -132,7 +132,7 @@ class Run:
         return {name: axis[i] for (name, axis), i in zip(self.axes.items(), index)}
 
     def label(self, index: Index) -> str:
-        return ", ".join(f"{name} = {value:g}" for name, value in self.values(index).items()) or "the point"
+        return ", ".join(f"{name} = {value:g}" for name, value in self.values(index).items()) or "this point"
 
     @cached_property
     def outputs(self) -> tuple[str, np.ndarray]:
