@@ -186,8 +186,10 @@ def test_the_driver_as_a_job_saves_and_resumes_after_requeueing(cluster, run_fil
     (job,) = output_of("sbatch", "--parsable", "--chdir", tmp_path, DEPLOY / "driver.sbatch", *arguments)
     wait_for(lambda: checkpoints(store))
     output_of("scancel", "--batch", "--signal=USR1", job)
-    wait_for(lambda: job in jobs("PENDING"))
+    # A requeued job is briefly neither pending nor running, while Slurm clears up after it.
+    wait_for(lambda: job in jobs("PENDING") and job not in jobs("COMPLETING"))
     output_of("scontrol", "update", f"JobId={job}", "StartTime=now")
-    wait_for(lambda: job not in jobs(), 300)
+    wait_for(lambda: "saved in" in (tmp_path / f"slurm-{job}.out").read_text(), 300)
+    wait_for(lambda: not jobs())
     assert re.search("Interrupted(.|\n)*2 complete", (tmp_path / f"slurm-{job}.out").read_text())
     assert_same_bits(sse.load(store), sse.run(run_file, overrides={"sampling.realizations": count}))
