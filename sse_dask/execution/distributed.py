@@ -14,7 +14,7 @@ from sse_dask.execution.graph import Block, Outcome
 log = logging.getLogger("sse_dask")
 
 TASKS_PER_SLOT = 3
-DRIVER_SECONDS = 0.03  # a task lasts this long for each slot, so that the driver's rate of tasks has a ceiling
+DRIVER_SECONDS = 0.02  # a task lasts this long for each slot, so that the driver's rate of tasks has a ceiling
 LONGEST_TASK = 8.0  # seconds, so that progress reaches the store often
 RESUBMISSIONS = 5  # each follows several deaths of workers, most of which are not the block's fault
 PATIENCE = 120.0  # seconds without any worker
