@@ -1,16 +1,17 @@
 """Where blocks run. Each backend hands their graphs to one of Dask's schedulers."""
 
+from collections import deque
+from collections.abc import Mapping
 from typing import Protocol, runtime_checkable
 
 import dask.local
-import dask.threaded
 from cachetools import LRUCache
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import DataNode, TaskRef
+from dask.typing import Key
 
 from sse_dask.edition import edition
-from sse_dask.execution.graph import Block, Outcome, build_shared, shared_key
+from sse_dask.execution.graph import Block, Outcome, Tallies, build_shared, shared_key
 from sse_dask.methods.interface import Shared
-from sse_dask.statistics.tally import Tally
 
 SHARED_BYTES = 2**30  # of the parts that points share, which are kept for the points to come
 
@@ -18,6 +19,12 @@ SHARED_BYTES = 2**30  # of the parts that points share, which are kept for the p
 def shared_cache() -> LRUCache:
     """Its entries are pairs of a part's size and whatever stands for the part."""
     return LRUCache(SHARED_BYTES, getsizeof=lambda entry: min(entry[0], SHARED_BYTES))
+
+
+def local_graph(block: Block, built: Mapping[Shared, DataNode]) -> tuple[dict[Key, object], str]:
+    """The graph of a block whose shared parts are in this process, and the key of its outcome."""
+    tasks, root = block.graph({part: TaskRef(node.key) for part, node in built.items()})
+    return {node.key: node for node in (*built.values(), *tasks.values())}, root
 
 
 @runtime_checkable
@@ -40,63 +47,46 @@ class Backend(Protocol):
     def submit(self, block: Block, avoid: str | None = None) -> None:
         """``avoid`` is the address of a worker that has failed at it."""
 
-    def collect(self) -> list[tuple[Block, Outcome[Tally]]]:
+    def collect(self) -> list[tuple[Block, Outcome[Tallies]]]:
         """Blocks that have finished. Returns within about a second, or the time of one batch."""
 
     def cancel(self) -> None:
         """Drop all that was submitted."""
 
 
-class LocalBackend:
-    """Dask's synchronous or threaded scheduler. They block, so work goes to them in waves of about a second."""
+class SerialBackend:
+    """Dask's synchronous scheduler, which runs one block at a time in the driver's own thread."""
 
     overshoot = 1.0
+    slots = 1
     task_seconds = 0.06
-    WAVE_SECONDS = 1.0
-    WAVE_BLOCKS = 32  # for each thread. It bounds the tallies that are in memory at once
 
-    def __init__(self, threads: int | None) -> None:
-        self.threads, self.slots = threads, threads or 1
-        self.wave: list[Block] = []
+    def __init__(self) -> None:
+        self.waiting: deque[Block] = deque()
         self.built = shared_cache()
 
     def has_room(self) -> bool:
-        is_short = sum(block.seconds for block in self.wave) < self.WAVE_SECONDS * self.slots
-        return self.is_starved() or (is_short and len(self.wave) < self.WAVE_BLOCKS * self.slots)
+        return not self.waiting
 
     def is_starved(self) -> bool:
-        return sum(block.tasks for block in self.wave) < self.slots
+        return not self.waiting
 
     def submit(self, block: Block, avoid: str | None = None) -> None:
-        self.wave.append(block)
+        self.waiting.append(block)
 
-    def _shared_node(self, part: Shared) -> Task | DataNode:
+    def _node(self, part: Shared) -> DataNode:
         if part in self.built:
             return DataNode(shared_key(), self.built[part][1])
-        return Task(shared_key(), build_shared, edition(), part)
+        outcome = build_shared(edition(), part)
+        if outcome.value is not None:
+            self.built[part] = part.cost.task_bytes, outcome
+        return DataNode(shared_key(), outcome)
 
-    def collect(self) -> list[tuple[Block, Outcome[Tally]]]:
-        wave, self.wave = self.wave, []
-        parts = dict.fromkeys(part for block in wave for part in block.shared())
-        nodes = {part: self._shared_node(part) for part in parts}
-        graph = {node.key: node for node in nodes.values()}
-        references = {part: TaskRef(node.key) for part, node in nodes.items()}
-        roots = []
-        for block in wave:
-            tasks, root = block.graph(references)
-            graph.update(tasks)
-            roots.append(root)
-
-        wanted = [*roots, *(node.key for node in nodes.values())]
-        if self.threads is None:
-            outcomes = dask.local.get_sync(graph, wanted)
-        else:
-            outcomes = dask.threaded.get(graph, wanted, num_workers=self.threads)
-        for part, outcome in zip(nodes, outcomes[len(roots) :]):
-            if outcome.value is not None:
-                self.built[part] = part.cost.task_bytes, outcome
-        return list(zip(wave, outcomes))
+    def collect(self) -> list[tuple[Block, Outcome[Tallies]]]:
+        block = self.waiting.popleft()
+        graph, root = local_graph(block, {part: self._node(part) for part in block.shared()})
+        return [(block, dask.local.get_sync(graph, root))]
 
     def cancel(self) -> None:
-        self.wave = []
+        self.waiting.clear()
         self.built.clear()

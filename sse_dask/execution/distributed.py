@@ -4,6 +4,8 @@ import math
 import queue
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, cast
 
 from distributed import Client, Future, KilledWorker
 
@@ -13,14 +15,17 @@ from sse_dask.execution.backends import shared_cache
 from sse_dask.execution.graph import Block, Fault, Outcome, build_shared, shared_key
 from sse_dask.methods.interface import Shared
 
+if TYPE_CHECKING:
+    from tornado.ioloop import IOLoop
+
 TASKS_PER_SLOT = 3
-DRIVER_SECONDS = 0.02  # a task lasts this long for each slot, so that the driver's rate of tasks has a ceiling
-LONGEST_TASK = 8.0  # seconds, so that progress reaches the store often
-FETCH_SECONDS = 20
+STARVED_TASKS_PER_SLOT = 1.5  # more than 1, since a finished task counts until its whole block is back
+DRIVER_SECONDS = 0.04  # a task lasts this long for each slot, so that the driver's rate of tasks has a ceiling
+LONGEST_TASK = 16.0  # seconds, so that progress reaches the store often
 COUNT_SECONDS = 1.0  # between two counts of the workers
 IDLE_SECONDS = 10.0  # without a count, after which the backend must have been resting between two runs
-SHORTEST_TASK = 0.25  # seconds, against which the 3 to 10 ms that a task costs Dask are small
-SPARE_TASKS = 4  # beyond the window, so that a block of four always fits
+SHORTEST_TASK = 0.5  # seconds, against which the 3 to 10 ms that a task costs Dask are small
+SPARE_TASKS = 4  # beyond the window, from which an adaptive fleet sees that it is too small
 PATIENCE = 120.0  # seconds without any worker
 
 
@@ -39,7 +44,7 @@ class DistributedBackend:
         self.flying: dict[Future, Block] = {}
         self.tasks = 0
         self.built = shared_cache()
-        self.landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self.landed: queue.SimpleQueue[tuple[Future, Outcome | None]] = queue.SimpleQueue()
         self.threads: dict[str, int] = {}  # of each worker
         self.counted_at, self.staffed_at = -math.inf, 0.0
         self._count_workers()
@@ -71,17 +76,34 @@ class DistributedBackend:
         return self.tasks < TASKS_PER_SLOT * self.slots + SPARE_TASKS
 
     def is_starved(self) -> bool:
-        return self.tasks < TASKS_PER_SLOT * self.slots - SPARE_TASKS // 2
+        return self.tasks < STARVED_TASKS_PER_SLOT * self.slots
 
     def submit(self, block: Block, avoid: str | None = None) -> None:
         graph, root = block.graph({part: self._node(part) for part in block.shared()})
         preferred = [address for address in self.threads if address != avoid] if avoid else []
         future = self.client.get(
-            graph, root, sync=False, workers=preferred or None, allow_other_workers=bool(preferred)
+            graph,
+            root,
+            sync=False,
+            workers=preferred or None,
+            allow_other_workers=bool(preferred),
+            fifo_timeout=0,  # otherwise a minute's blocks rank alike, and each merge waits behind all their batches
         )
         self.flying[future] = block
         self.tasks += block.tasks
-        future.add_done_callback(self.landed.put)
+        cast("IOLoop", self.client.loop).add_callback(self._fetch, future)
+
+    async def _fetch(self, future: Future) -> None:
+        """Runs in the client's own thread, so that a worker that has fallen silent holds up only its own blocks.
+
+        An outcome that is lost with its worker is computed again by the scheduler. Releasing the future ends the wait.
+        """
+        outcome = None
+        try:
+            with suppress(Exception):  # the future keeps the error
+                outcome = await self.client.gather(future, asynchronous=True)
+        finally:
+            self.landed.put((future, outcome))
 
     def _node(self, part: Shared) -> Future:
         """While its future is kept here, a part stays in some worker's memory."""
@@ -93,31 +115,23 @@ class DistributedBackend:
     def collect(self) -> list[tuple[Block, Outcome]]:
         self._count_workers()
         try:
-            futures = [self.landed.get(timeout=0.5)]
+            landed = [self.landed.get(timeout=0.5)]
         except queue.Empty:
             return []
-        futures += [self.landed.get() for _ in range(self.landed.qsize())]
-        futures = [future for future in futures if future in self.flying]
-        ready = [future for future in futures if future.status == "finished"]
-        try:
-            # A result can be lost with its worker before it is fetched. Waiting for it here could block for ever.
-            outcomes = dict(zip(ready, self.client.sync(self._gather, ready, callback_timeout=FETCH_SECONDS)))
-        except Exception:
-            outcomes = {}
+        landed += [self.landed.get() for _ in range(self.landed.qsize())]
         finished = []
-        for future in futures:
+        for future, fetched in landed:
+            if future not in self.flying:  # it was cancelled
+                continue
             block = self.flying.pop(future)
             self.tasks -= block.tasks
-            outcome = outcomes.get(future) or Outcome(None, fault=self._fault_of(future))
+            outcome = fetched or Outcome(None, fault=self._fault_of(future))
             if outcome.value is None:  # the cause may lie in a shared part, so those are built anew
                 for part in block.shared():
                     self.built.pop(part, None)
             finished.append((block, outcome))
             future.release()
         return finished
-
-    async def _gather(self, futures: list[Future]) -> list[Outcome]:
-        return await self.client.gather(futures, asynchronous=True)
 
     def _fault_of(self, future: Future) -> Fault:
         """Why there is no outcome. What no second try can mend stops the run."""

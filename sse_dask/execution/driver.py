@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
 
 import xarray as xr
@@ -23,10 +23,14 @@ from sse_dask.results.dataset import Results, check_result
 from sse_dask.results.record import Record
 from sse_dask.results.store import Manifest, Store
 from sse_dask.spec.run import Index, Run
+from sse_dask.statistics.tally import power_of_two
 
 SURELY_NEEDED = 0.8  # of the batches that a point is expected to end with
 MOST_UNMERGED = 16  # blocks per slot that a point may hold while an earlier one is late
-TASKS_PER_SLOT = 2  # that the last points are cut into, so that no slot waits long for another
+TASKS_PER_SLOT = 2  # that the remaining work is cut into, so that no slot waits long for another
+SHORTEST_TASK = 1 / 4  # of the usual length
+BLOCKS_AT_ONCE = 4  # that fill the slots. Wider ones would hold up reviews, and narrower ones send more tallies
+WIDEST_MERGE = 32  # tasks, whose tallies one worker holds at once
 SEED_BITS = 48  # enough never to repeat, and few enough for JSON readers that hold numbers as floats
 
 Reporter = Callable[[float, int], None]  # is told the points done, counting fractions, and the points in all
@@ -129,9 +133,12 @@ class Driver:
             if not point.is_done:
                 self._issue(point, point.round_end, backend, backend.has_room)
         if backend.slots > 1:
-            # What a point is sure to need is worth queueing. The rest is worth starting only in a slot that would idle.
-            self._run_ahead(SURELY_NEEDED, backend, backend.has_room)
-            self._run_ahead(backend.overshoot, backend, backend.is_starved)
+            # What a point is sure to need is worth queueing, unless it comes in crumbs. The rest is worth starting
+            # only in a slot that would idle.
+            shortest = SHORTEST_TASK * backend.task_seconds
+            points = [point for point in self.open.values() if point.seconds_ahead >= shortest]
+            self._run_ahead(points, SURELY_NEEDED, backend, backend.has_room)
+            self._run_ahead(self.open.values(), backend.overshoot, backend, backend.is_starved)
 
     def _open(self, index: Index) -> Point:
         problem = self.run.problem(index)
@@ -140,19 +147,27 @@ class Driver:
         self._close_if_done(point)
         return point
 
-    def _run_ahead(self, share: float, backend: Backend, is_wanted: Callable[[], bool]) -> None:
-        for point in self.open.values():
+    def _run_ahead(
+        self, points: Iterable[Point], share: float, backend: Backend, is_wanted: Callable[[], bool]
+    ) -> None:
+        for point in points:
             if not is_wanted():
                 return
             self._issue(point, point.horizon(share), backend, is_wanted)
 
+    def _task_seconds(self, backend: Backend) -> float:
+        """Tasks get shorter as the work runs out, so that all slots finish together."""
+        usual = backend.task_seconds
+        if backend.slots == 1 or self.waiting:
+            return usual
+        remaining = sum(point.unissued_seconds for point in self.open.values())
+        return min(max(remaining / (TASKS_PER_SLOT * backend.slots), SHORTEST_TASK * usual), usual)
+
     def _issue(self, point: Point, horizon: int, backend: Backend, is_wanted: Callable[[], bool]) -> None:
-        ways = 1
-        if backend.slots > 1:
-            ways = math.ceil(TASKS_PER_SLOT * backend.slots / (len(self.waiting) + len(self.open)))
         dispenser = point.dispenser
+        fan_in = power_of_two(min(backend.slots / BLOCKS_AT_ONCE, WIDEST_MERGE))
         while dispenser.issued < horizon and len(dispenser.arrived) < MOST_UNMERGED * backend.slots and is_wanted():
-            block = point.next_block(horizon, backend.task_seconds, ways)
+            block = point.next_block(horizon, self._task_seconds(backend), fan_in)
             self.owners[block] = point
             backend.submit(block)
 

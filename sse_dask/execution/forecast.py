@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sse_dask.execution.blas import one_blas_thread
-from sse_dask.execution.blocks import power_of_two
 from sse_dask.execution.driver import check_limits
 from sse_dask.execution.graph import SampleJob
 from sse_dask.execution.rounds import CLEARLY, Rules
@@ -14,7 +13,7 @@ from sse_dask.methods.interface import Method
 from sse_dask.results.dataset import result_bytes
 from sse_dask.results.record import Progress
 from sse_dask.spec.run import Index, Run
-from sse_dask.statistics.tally import Tally
+from sse_dask.statistics.tally import Tally, power_of_two
 
 PILOTS = 9
 PILOT_SECONDS = 3.0  # for one plan at one point

@@ -17,12 +17,12 @@ from sse_dask.edition import edition
 from sse_dask.errors import ClusterError
 from sse_dask.execution.blas import one_blas_thread
 from sse_dask.methods.interface import Batch, Method, Plan, Shared, Streams
-from sse_dask.statistics.tally import Tally, pushed
+from sse_dask.statistics.tally import Tally, pushed, subtrees_of
 
-FAN_IN = 4  # batch tasks under one merge task
 MACHINE_ERRORS = (MemoryError, OSError, ImportError, SystemError)  # no arithmetic on a point raises these
 
 Value = TypeVar("Value")
+Tallies = tuple[Tally, ...]  # of consecutive batches, merged as far as their fixed tree allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,10 @@ class SampleJob:
     streams: Streams
     stride: int = 1  # every so many batches are checked
 
+    def __dask_tokenize__(self) -> int:
+        """Dask would pickle the job several times for each task, to name a graph whose keys are unique already."""
+        return id(self)
+
     def shared(self, first: int, count: int) -> list[Shared]:
         """What these batches share with other points: one part for each, or none at all."""
         if self.method.shared(self.plan, self.streams, first) is None:
@@ -42,7 +46,7 @@ class SampleJob:
         return [part for part in parts if part is not None]
 
     def run(self, first: int, count: int, *built: object) -> Tally:
-        """``count`` must be a power of two. ``built`` is what ``shared`` gives for them, built."""
+        """The batches must form a subtree. ``built`` is what ``shared`` gives for them, built."""
         batches = [Batch(first + i, (first + i) % self.stride == 0, built[i] if built else None) for i in range(count)]
         stack: tuple[Tally, ...] = ()
         for tally in self.method.run(self.plan, self.streams, batches):
@@ -70,28 +74,34 @@ class Outcome(Generic[Value]):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """``tasks`` × ``grain`` batches from ``first``: a complete subtree, so both are powers of two."""
+    """Consecutive batches of one job, divided into tasks."""
 
     job: SampleJob
-    first: int
-    grain: int
-    tasks: int
+    shares: tuple[range, ...]  # the batches of each task
     seconds: float  # expected, of all its tasks together
 
+    @property
+    def first(self) -> int:
+        return self.shares[0].start
+
+    @property
+    def tasks(self) -> int:
+        return len(self.shares)
+
     def shared(self) -> list[Shared]:
-        return self.job.shared(self.first, self.tasks * self.grain)
+        return self.job.shared(self.first, self.shares[-1].stop - self.first)
 
     def graph(self, nodes: Mapping[Shared, TaskRef]) -> tuple[dict[str, Task], str]:
         """The tasks, and the key of their reduction. ``nodes`` has the node that builds each shared part."""
         token, graph = uuid.uuid4().hex, {}
-        for i in range(self.tasks):
-            key, first = f"batches-{token}-{i}", self.first + i * self.grain
-            needed = [nodes[part] for part in self.job.shared(first, self.grain)]
-            graph[key] = Task(key, run_batches, edition(), self.job, first, self.grain, *needed)
+        for i, share in enumerate(self.shares):
+            key = f"batches-{token}-{i}"
+            needed = [nodes[part] for part in self.job.shared(share.start, len(share))]
+            graph[key] = Task(key, run_batches, edition(), self.job, share, *needed)
         if self.tasks == 1:
             return graph, key
         root = f"merge-{token}"
-        return graph | {root: Task(root, merge_outcomes, *map(TaskRef, graph))}, root
+        return graph | {root: Task(root, merge_outcomes, self.first, *map(TaskRef, graph))}, root
 
 
 def shared_key() -> str:
@@ -133,15 +143,22 @@ def build_shared(driver_edition: str, part: Shared) -> Outcome[object]:
     return _guarded(driver_edition, part.build)
 
 
-def run_batches(driver_edition: str, job: SampleJob, first: int, count: int, *shared: Outcome) -> Outcome[Tally]:
+def run_batches(driver_edition: str, job: SampleJob, batches: range, *shared: Outcome) -> Outcome[Tallies]:
     built = [outcome.value for outcome in shared]
-    return _first_failure(shared) or _guarded(driver_edition, lambda: job.run(first, count, *built))
+
+    def run(subtree: range) -> Tally:
+        offset, count = subtree.start - batches.start, len(subtree)
+        return job.run(subtree.start, count, *built[offset : offset + count])
+
+    return _first_failure(shared) or _guarded(driver_edition, lambda: tuple(map(run, subtrees_of(batches))))
 
 
-def merge_outcomes(*outcomes: Outcome[Tally]) -> Outcome[Tally]:
-    stack: tuple[Tally, ...] = ()
+def merge_outcomes(first: int, *outcomes: Outcome[Tallies]) -> Outcome[Tallies]:
+    """Of consecutive tasks from batch ``first`` on."""
+    stack: Tallies = ()
     for outcome in outcomes:
         if outcome.value is None:
             return outcome
-        stack = pushed(stack, outcome.value)
-    return Outcome(stack[0], sum(outcome.seconds for outcome in outcomes))
+        for tally in outcome.value:
+            stack = pushed(stack, tally, first)
+    return Outcome(stack, sum(outcome.seconds for outcome in outcomes))

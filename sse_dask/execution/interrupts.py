@@ -4,7 +4,10 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_followed: ContextVar[threading.Event | None] = ContextVar("followed", default=None)
 
 
 @contextmanager
@@ -28,9 +31,19 @@ def raising() -> Iterator[None]:
 
 
 @contextmanager
+def following(stop: threading.Event) -> Iterator[None]:
+    """Signals reach only the main thread. Runs on this one take ``stop`` in their place."""
+    token = _followed.set(stop)
+    try:
+        yield
+    finally:
+        _followed.reset(token)
+
+
+@contextmanager
 def deferred() -> Iterator[threading.Event]:
     """Set the event on a first signal, and raise KeyboardInterrupt once the body is done. A second raises at once."""
-    asked = threading.Event()
+    asked = _followed.get() or threading.Event()
 
     def handler(*_: Any) -> None:
         if asked.is_set():

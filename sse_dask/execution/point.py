@@ -8,14 +8,14 @@ import logging
 from dataclasses import replace
 
 from sse_dask.execution.blocks import Dispenser
-from sse_dask.execution.graph import MACHINE_ERRORS, Block, Outcome, SampleJob
-from sse_dask.execution.rounds import Rules
+from sse_dask.execution.graph import MACHINE_ERRORS, Block, Outcome, SampleJob, Tallies
+from sse_dask.execution.rounds import Rules, spacing
 from sse_dask.methods.interface import Method
 from sse_dask.physics.problem import Problem
 from sse_dask.results.record import Progress, Record
 from sse_dask.spec.run import Index, Run
 from sse_dask.statistics.assessment import Assessment
-from sse_dask.statistics.tally import Tally, pushed
+from sse_dask.statistics.tally import pushed
 from sse_dask.statistics.verdict import GOOD, Verdict
 
 log = logging.getLogger("sse_dask")
@@ -75,15 +75,28 @@ class Point:
         return min(self.progress.target, self.rules.cap(self.progress))
 
     def horizon(self, share: float) -> int:
-        """This share of the batches that it is likely to end with."""
-        return int(min(share * self.expected, self.rules.cap(self.progress)))
+        """This share of the batches that it is likely to end with, rounded down to where a round can end."""
+        if self.progress.batches < self.rules.method.first_round(self.dispenser.job.plan):
+            return self.round_end  # nothing is known before the first review, which often changes the job
+        batches = int(share * self.expected)
+        return min(batches - batches % spacing(batches), self.rules.cap(self.progress))
 
-    def next_block(self, horizon: int, task_seconds: float, ways: int) -> Block:
-        return self.dispenser.next_block(self.progress.batches, self.round_end, horizon, task_seconds, ways)
+    @property
+    def unissued_seconds(self) -> float:
+        """Of the work that it is likely to hand out yet."""
+        return max(self.expected - self.dispenser.issued, 0) * self.dispenser.batch_seconds
+
+    @property
+    def seconds_ahead(self) -> float:
+        """Of the next block, if that runs ahead of the round."""
+        return spacing(self.dispenser.issued) * self.dispenser.batch_seconds
+
+    def next_block(self, horizon: int, task_seconds: float, fan_in: int) -> Block:
+        return self.dispenser.next_block(self.round_end, horizon, task_seconds, fan_in)
 
     # Taking them back.
 
-    def receive(self, block: Block, outcome: Outcome[Tally]) -> None:
+    def receive(self, block: Block, outcome: Outcome[Tallies]) -> None:
         if self.is_done or block.job is not self.dispenser.job:  # it ran ahead of a review that made it useless
             return
         if outcome.fault is not None:
@@ -134,7 +147,7 @@ class Point:
                 self._note(decision)
                 self.expected = max(self.expected, self.round_end)
             else:
-                self._sample(decision)
+                self._sample(decision, self.dispenser.batch_seconds)
 
     def _other_method(self) -> Method | None:
         excluded = (*self.record.defeated, self.rules.method.name)
@@ -148,13 +161,13 @@ class Point:
         self.rules = Rules(method)
         self._start_again(self.rules.start())
 
-    def _sample(self, progress: Progress) -> None:
-        """Go on from here with a new job."""
+    def _sample(self, progress: Progress, batch_seconds: float | None = None) -> None:
+        """Go on from here with a new job. ``batch_seconds`` is what has been measured of the same plan."""
         method = self.rules.method
         self._note(progress)
         self.expected = max(self.expected, self.round_end)
         job = SampleJob(method, progress.plan(method), self.run.streams, progress.stride)
-        self.dispenser = Dispenser(job, progress.batches)
+        self.dispenser = Dispenser(job, progress.batches, batch_seconds)
 
     def _start_again(self, progress: Progress) -> None:
         """With another plan. What the old one gave is kept for the time being, if it was more than a pilot."""

@@ -7,10 +7,13 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from multiprocessing import spawn
 from typing import TYPE_CHECKING, TypeAlias
 
+import dask
 from dask.system import CPU_COUNT
 
 from sse_dask.errors import ClusterError, InputError
-from sse_dask.execution.backends import Backend, LocalBackend
+from sse_dask.execution.allocator import WORKER_ENVIRONMENT
+from sse_dask.execution.backends import Backend, SerialBackend
+from sse_dask.execution.threads import ThreadedBackend
 from sse_dask.front.runfile import Source
 from sse_dask.physics.values import brief, whole
 
@@ -23,6 +26,14 @@ MOST_WORKERS = 4096
 CONNECT_SECONDS = 10
 # Ctrl-C reaches the whole process group. The driver saves and then stops the workers itself.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+_NO_PACKING = "from sse_dask.statistics import packing\npacking.turn_off()\n"
+# Dask watches each of its processes for a dashboard that local ones lack. That takes 5% of a core for each of them.
+_LESS_WATCHING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "500ms",
+}
 
 
 def _active_client() -> "Client | None":
@@ -58,21 +69,22 @@ def _main_hidden() -> Iterator[None]:
 def _local_processes(workers: int) -> Iterator["Client"]:
     from distributed import Client, LocalCluster
 
-    with (
-        _main_hidden(),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-            preload=[_IGNORE_CTRL_C],
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    setting = "distributed.nanny.pre-spawn-environ"
+    environment = dask.config.get(setting) | WORKER_ENVIRONMENT
+    with _main_hidden():
+        with dask.config.set({**_LESS_WATCHING, setting: environment}):
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                preload=[_IGNORE_CTRL_C, _NO_PACKING],
+            )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
 
 
 @contextmanager
@@ -119,13 +131,14 @@ def _chosen(scheduler: Scheduler, workers: int | None) -> AbstractContextManager
         scheduler = "threads"
     name = scheduler.lower() if isinstance(scheduler, str) else ""
     if name == "threads":
-        return nullcontext(LocalBackend(threads=workers or CPU_COUNT))
+        threads = workers or CPU_COUNT
+        return nullcontext(ThreadedBackend(threads) if threads > 1 else SerialBackend())
     if name == "processes":
         return _backend_of(_local_processes(workers or CPU_COUNT))
     if name == "synchronous":
         if workers != 1:
             _refuse_workers(workers)
-        return nullcontext(LocalBackend(threads=None))
+        return nullcontext(SerialBackend())
     if ":" in name or hasattr(scheduler, "scheduler_info"):
         _refuse_workers(workers)
         return _backend_of(_client_of(scheduler))
@@ -144,7 +157,8 @@ def connect(
     """Start the workers once, for several runs: pass what this yields as their ``scheduler``.
 
     ``scheduler`` is "threads", "processes", "synchronous", a scheduler's address, or a ``distributed`` client or
-    cluster. The default is the active client if there is one, else threads. ``cluster`` is a cluster file.
+    cluster. The default is the active client if there is one, else threads. ``workers`` is the number of threads
+    or processes, by default one for each core. ``cluster`` is a cluster file.
 
     >>> with connect("threads", workers=2) as backend:
     ...     backend.slots

@@ -3,7 +3,7 @@
 plan    How a method treats one point: a step, a rank, the length of a chain. All batches of a plan are alike.
 batch   The least work that is done at once. Batch i of a plan is the same whenever and wherever it runs.
 tally   The count, means and moments of some batches. It is all that leaves a task, and two of them merge.
-block   2^k consecutive batches that are handed to Dask together, as a few tasks and their merge.
+block   Consecutive batches that are handed to Dask together, as one task or as several and their merge.
 round   The batches between two reviews. A review stops the point, starts another round, or changes the plan.
 
 A method knows the first three. Blocks and rounds are written once, in ``execution``. Four lesser terms:

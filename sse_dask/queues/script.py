@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 import dask
 
 from sse_dask.errors import InputError
+from sse_dask.execution.allocator import WORKER_ENVIRONMENT
 from sse_dask.paths import local_path
 from sse_dask.queues.base import QueueSystem
 from sse_dask.queues.clusterfile import ClusterFile
@@ -124,7 +125,8 @@ class ScriptWriter:
         }
         python = python_command(keywords["python"])
         directives = list(keywords["job_extra_directives"])
-        prologue = [*self._log_redirection(), *keywords["job_script_prologue"]]
+        exports = [f"export {name}=${{{name}:-{value}}}" for name, value in WORKER_ENVIRONMENT.items()]
+        prologue = [*self._log_redirection(), *exports, *keywords["job_script_prologue"]]
         arguments = self._worker_arguments()
         if keywords["interface"] is None:
             # A worker would listen on all interfaces. Take the one that leads to the scheduler.

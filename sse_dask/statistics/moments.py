@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sse_dask.statistics.packing import for_pickling
+
 # A control that hardly scatters may be mostly rounding, whose mean is not 0. Regressing on it would magnify that,
 # so its variance has a floor and the slope a ceiling. A true slope is about the size of the value itself.
 ROUNDING = 3e-3
@@ -18,6 +20,9 @@ class Moments:
     mean: np.ndarray
     m2: np.ndarray  # Σ (x − mean)²
     cross: np.ndarray  # Σ (x − mean)(control − its mean)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Moments, (self.count, *map(for_pickling, (self.mean, self.m2, self.cross)))
 
     @classmethod
     def of(cls, samples: np.ndarray) -> "Moments":

@@ -1,11 +1,12 @@
 """All that is kept of a run of batches, and the fixed tree in which batches merge."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sse_dask.statistics.moments import Moments
+from sse_dask.statistics.packing import for_pickling
 
 GROUPS = 16  # for the jackknife
 
@@ -20,6 +21,10 @@ class Tally:
     group_sums: np.ndarray  # (GROUPS, T, C)
     checks: dict[str, Moments] = field(default_factory=dict)  # what measures each systematic error
     sums: dict[str, np.ndarray] = field(default_factory=dict)  # whatever else a method adds up
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        group_sums = for_pickling(self.group_sums)
+        return Tally, (self.batches, self.values, self.group_counts, group_sums, self.checks, self.sums)
 
     @classmethod
     def of_sample(
@@ -61,13 +66,35 @@ class Tally:
         return (counts * self.values.mean - self.group_sums) / (self.values.count - counts)
 
 
-def pushed(stack: tuple[Tally, ...], tally: Tally) -> tuple[Tally, ...]:
-    """Add the next aligned block of 2^k batches to the complete subtrees of all earlier ones.
+def pushed(stack: tuple[Tally, ...], tally: Tally, first: int = 0) -> tuple[Tally, ...]:
+    """Add the next subtree to the complete subtrees of all earlier batches from number ``first`` on.
 
-    Only equal subtrees ever merge, as in a binary counter: after 11 batches the stack holds 8, 2 and 1. The order of
-    every floating-point sum is then fixed by the batches' indices, however they were divided into tasks.
+    A *subtree* is 2^k batches that begin at a multiple of 2^k. Only the two halves of a subtree ever merge, as in a
+    binary counter: after 11 batches the stack holds 8, 2 and 1. The order of every floating-point sum is then fixed by
+    the batches' indices, however they were divided into tasks.
     """
     subtrees = list(stack)
-    while subtrees and subtrees[-1].batches == tally.batches:
+    end = first + sum(earlier.batches for earlier in stack) + tally.batches
+    while subtrees and subtrees[-1].batches == tally.batches and end % (2 * tally.batches) == 0:
         tally = subtrees.pop().merge(tally)
     return (*subtrees, tally)
+
+
+def power_of_two(most: float) -> int:
+    """The largest that is at most ``most``, and at least 1."""
+    return 2 ** max(int(most).bit_length() - 1, 0)
+
+
+def subtrees_of(batches: range) -> Iterator[range]:
+    """The fewest that make up these batches.
+
+    >>> list(subtrees_of(range(3, 14)))
+    [range(3, 4), range(4, 8), range(8, 12), range(12, 14)]
+    """
+    first = batches.start
+    while first < batches.stop:
+        size = power_of_two(batches.stop - first)
+        while first % size:
+            size //= 2
+        yield range(first, first + size)
+        first += size

@@ -197,7 +197,8 @@ def test_the_driver_as_a_job_saves_and_resumes_after_requeueing(cluster, run_fil
     output_of("scancel", "--batch", "--signal=USR1", job)
     # A requeued job is briefly neither pending nor running, while Slurm clears up after it.
     wait_for(lambda: job in jobs("PENDING") and job not in jobs("COMPLETING"))
-    output_of("scontrol", "update", f"JobId={job}", "StartTime=now")
+    # Slurm refuses a job that starts in the same second in which it revoked the credential of its earlier run.
+    output_of("scontrol", "update", f"JobId={job}", "StartTime=now+3")
     wait_for(lambda: "saved in" in (tmp_path / f"slurm-{job}.out").read_text(), 300)
     wait_for(lambda: not jobs())
     assert re.search("Interrupted(.|\n)*2 complete", (tmp_path / f"slurm-{job}.out").read_text())

@@ -2,14 +2,19 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import uuid
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from dask.task_spec import Task
 from distributed import Client, LocalCluster, get_task_stream
 
 import sse_dask as sse
+from sse_dask.execution import distributed as distributed_backend
 from sse_dask.execution import graph
-from tests.helpers import assert_same_bits, doubts_expected, family, listening_addresses
+from tests.helpers import assert_same_bits, doubts_expected, family, listening_addresses, wait_for
 
 TOLERANCE = {"sampling.tolerance": 0.002, "sampling.realizations": None, "bath.alpha": [0, 0.02, 0.2]}
 
@@ -25,6 +30,25 @@ def test_every_scheduler_gives_the_same_bits(run_file, workers):
         assert_same_bits(sse.run(run_file, overrides=TOLERANCE, scheduler=scheduler, workers=workers), expected)
     with local_cluster(workers) as cluster:
         assert_same_bits(sse.run(run_file, overrides=TOLERANCE, scheduler=cluster.scheduler_address), expected)
+
+
+def test_a_long_block_holds_up_no_other_thread(run_file, monkeypatch):
+    """One point's first task lasts until the other point has been reviewed and has begun its next round."""
+    real, is_reviewed, waits = graph.SampleJob.run, threading.Event(), []
+
+    def run(job, first, count):
+        is_strong = job.method.problem.bath.mu > 1
+        if is_strong and first >= job.method.first_round(job.plan):
+            is_reviewed.set()
+        if not is_strong and first == 0:
+            waits.append(is_reviewed.wait(60))
+        return real(job, first, count)
+
+    overrides = TOLERANCE | {"bath.alpha": [0.02, 0.2]}
+    expected = sse.run(run_file, overrides=overrides, scheduler="synchronous")
+    monkeypatch.setattr(graph.SampleJob, "run", run)
+    assert_same_bits(sse.run(run_file, overrides=overrides, workers=2), expected)
+    assert waits and all(waits)
 
 
 def test_a_point_depends_only_on_its_own_values_and_the_seed(run_file):
@@ -54,6 +78,7 @@ def test_a_killed_worker_changes_nothing(run_file, monkeypatch):
     expected = sse.run(run_file, overrides=overrides)
     with sse.connect("processes", 2) as backend:
         assert listening_addresses(family()) == {"127.0.0.1"}
+        assert set(backend.client.run(lambda: os.environ["MALLOC_MMAP_THRESHOLD_"]).values()) == {str(2**25)}
         victim, collect = next(iter(backend.client.run(os.getpid).values())), backend.collect
 
         def collect_and_kill():
@@ -64,6 +89,49 @@ def test_a_killed_worker_changes_nothing(run_file, monkeypatch):
         monkeypatch.setattr(backend, "collect", collect_and_kill)
         assert_same_bits(sse.run(run_file, overrides=overrides, scheduler=backend), expected)
     assert killed
+
+
+def test_a_wide_cluster_merges_on_its_workers_and_gives_the_same_bits(run_file, monkeypatch):
+    monkeypatch.setattr(distributed_backend, "LONGEST_TASK", 1e-3)
+    more = {"sampling.realizations": 100_000}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=32, **options) as cluster,
+        Client(cluster),
+        get_task_stream() as stream,
+    ):
+        ds = sse.run(run_file, overrides=more)
+    assert any(task["key"].startswith("merge") for task in stream.data)
+    assert_same_bits(ds, sse.run(run_file, overrides=more))
+
+
+class Undeliverable:
+    """Its worker cannot send it until the file exists."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        self.path.with_suffix(".asked").touch()
+        wait_for(self.path.exists)
+        return str, ("delivered",)
+
+
+@pytest.mark.slow
+def test_a_worker_that_does_not_answer_holds_up_only_its_own_block(tmp_path):
+    def block_of(function, *arguments):
+        task = Task(uuid.uuid4().hex, lambda: graph.Outcome(function(*arguments)))
+        return Mock(tasks=1, shared=list, graph=lambda nodes: ({task.key: task}, task.key))
+
+    with sse.connect("processes", 2) as backend:
+        one, other = backend.client.nthreads()
+        late, prompt = block_of(Undeliverable, tmp_path / "go"), block_of(str, "prompt")
+        backend.submit(late, avoid=other)
+        wait_for(lambda: backend.collect() or (tmp_path / "go.asked").exists())
+        backend.submit(prompt, avoid=one)
+        assert [(block, outcome.value) for block, outcome in wait_for(backend.collect)] == [(prompt, "prompt")]
+        (tmp_path / "go").touch()
+        assert [(block, outcome.value) for block, outcome in wait_for(backend.collect)] == [(late, "delivered")]
 
 
 def test_a_worker_of_another_version_is_named(run_file):

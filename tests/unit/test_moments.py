@@ -1,4 +1,6 @@
+import pickle
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -6,14 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sse_dask as sse
-from sse_dask.execution.graph import Outcome, SampleJob, merge_outcomes
+from sse_dask.edition import edition
+from sse_dask.execution.graph import SampleJob, merge_outcomes, run_batches
 from sse_dask.methods.fields.independent import Independent
 from sse_dask.methods.fields.layout import Grids
 from sse_dask.methods.interface import Request, Streams
 from sse_dask.physics.problem import Dynamics
 from sse_dask.statistics.estimate import Estimate
 from sse_dask.statistics.moments import Moments
-from sse_dask.statistics.tally import pushed
+from sse_dask.statistics.tally import Tally, pushed
 
 
 @given(st.integers(0, 2**32), st.sets(st.integers(1, 59)), st.sampled_from([0, 1e3, 1e8]), st.booleans())
@@ -41,18 +44,49 @@ def fields():
     return Independent(problem, Request(tolerance=0.01))
 
 
-@given(st.lists(st.sampled_from([1, 2, 4, 8]), min_size=16, max_size=16))
-def test_bits_do_not_depend_on_how_batches_are_cut_into_tasks(wishes):
-    job = SampleJob(fields(), Grids(6, 3, 64), Streams(1), stride=4)
-    stack, first = (), 0
-    while first < 16:
-        size = min(wishes[first], first & -first or 16)
-        stack = pushed(stack, merge_outcomes(*(Outcome(job.run(first + i, 1)) for i in range(size))).value)
-        first += size
-    (tally,), whole = stack, job.run(0, 16)
-    assert tally.values.m2.tobytes() == whole.values.m2.tobytes()
-    assert tally.group_sums.tobytes() == whole.group_sums.tobytes()
+def arrays_of(tally):
+    moments = [tally.values, *tally.checks.values()]
+    arrays = [array for part in moments for array in (part.mean, part.m2, part.cross)]
+    return [*arrays, tally.group_counts, tally.group_sums, *tally.sums.values()]
+
+
+def bits_of(tally):
+    return [(array.dtype, array.shape, array.flags.f_contiguous, array.tobytes()) for array in arrays_of(tally)]
+
+
+@given(st.sets(st.integers(1, 15)), st.sets(st.integers(1, 15)))
+def test_bits_do_not_depend_on_how_batches_are_cut_into_tasks(block_ends, task_ends):
+    job, stack = SampleJob(fields(), Grids(6, 3, 64), Streams(1), stride=4), ()
+    for first, end in pairwise([0, *sorted(block_ends), 16]):
+        cuts = [first, *sorted(cut for cut in task_ends if first < cut < end), end]
+        outcomes = [run_batches(edition(), job, range(*ends)) for ends in pairwise(cuts)]
+        stack = reduce(pushed, merge_outcomes(first, *outcomes).value, stack)
+    (tally,) = stack
+    assert bits_of(tally) == bits_of(job.run(0, 16))
     assert tally.checks["step"].count == 4 * 16
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("precision", [np.float32, float])
+@pytest.mark.parametrize("samples", [1, 3, 20])
+def test_a_tally_travels_without_losing_a_bit(samples, precision, order):
+    values = np.random.default_rng(1).normal(size=(samples, 100, 7))
+    values[:, 0], values[:, 1], values[0, 2, :3] = 0.0, -0.0, (np.nan, np.inf, 1e-320)
+    values = [np.asarray(sample, order=order) for sample in values]
+    with np.errstate(all="ignore"):
+        parts = [Tally.of_sample(5 + i, x, {"step": x / 3}, {"tails": x}, precision) for i, x in enumerate(values)]
+    tally = reduce(Tally.merge, parts)
+    assert bits_of(pickle.loads(pickle.dumps(tally))) == bits_of(tally)
+
+
+def test_a_tally_travels_smaller_than_it_is():
+    def share_sent(tally):
+        return len(pickle.dumps(tally)) / sum(array.nbytes for array in arrays_of(tally))
+
+    problem = Dynamics.of(sse.Dimer(), sse.OhmicBath(0.05, 5), sse.Drive(), np.arange(101) / 50)
+    job = SampleJob(Independent(problem, Request(tolerance=0.01)), Grids(200, 100, 64), Streams(1))
+    assert share_sent(job.run(0, 16)) < 0.8
+    assert share_sent(Tally.of_sample(3, np.random.default_rng(1).normal(size=(100, 14)))) < 0.15
 
 
 @pytest.mark.parametrize(

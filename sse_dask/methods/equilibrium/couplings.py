@@ -9,12 +9,14 @@ G is held as a cubic on each *cell* of τ. The cells divide every octave evenly,
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from sse_dask.physics.densities import SingleBath
+from sse_dask.physics.densities import PowerLaw, SingleBath
 from sse_dask.physics.panels import positions
 from sse_dask.physics.spectrum import RULE, Spectrum
 
@@ -46,12 +48,7 @@ def couplings_of(deltas: Sequence[float] | np.ndarray, K: float, bias: float, ba
     if not np.isfinite([*beta_deltas, beta * K, beta * bias, beta * bath.mu]).all():
         raise ValueError("Δ, K, the bias and μ must be finite in units of the temperature.")
 
-    omega, shares, static, mu = np.empty(0), np.empty(0), 0.0, 0.0
-    if bath.mu > 0:
-        spectrum = bath.density.spectrum().scaled(bath.strength)
-        omega, shares = _modes(spectrum)
-        # What lies above the panels follows the spins at once: it adds to μ, and not to G.
-        static, mu = spectrum.below, spectrum.mu
+    mu, cubics = bath_terms(bath)
     M = len(beta_deltas)
     beta_K = beta * float(K) if M > 1 else 0.0
     return Couplings(
@@ -61,8 +58,24 @@ def couplings_of(deltas: Sequence[float] | np.ndarray, K: float, bias: float, ba
         mu=beta * mu,
         kappa=beta * mu + 4 * beta_K / M,
         cut_rates=np.cumsum(np.abs(beta_deltas) / 2),
-        cubics=_cubics(beta * omega, beta * shares, beta * static),
+        cubics=cubics,
     )
+
+
+@lru_cache(maxsize=64)
+def bath_terms(bath: SingleBath) -> tuple[float, np.ndarray]:
+    """μ in the user's units, and the cubics of G. They take milliseconds, and serve all points with this bath."""
+    if isinstance(bath.density, PowerLaw) and bath.density.alpha not in (0, 1):  # both are linear in α
+        mu, cubics = bath_terms(replace(bath, density=replace(bath.density, alpha=1.0)))
+        return bath.density.alpha * mu, bath.density.alpha * cubics
+    omega, shares, static, mu = np.empty(0), np.empty(0), 0.0, 0.0
+    if bath.mu > 0:
+        spectrum = bath.density.spectrum().scaled(bath.strength)
+        omega, shares = _modes(spectrum)
+        # What lies above the panels follows the spins at once: it adds to μ, and not to G.
+        static, mu = spectrum.below, spectrum.mu
+    beta = 1 / float(bath.temperature)
+    return mu, _cubics(beta * omega, beta * shares, beta * static)
 
 
 def _modes(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """What a chain returns, and the *row* of numbers that each sweep writes for it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +51,15 @@ def row_length(M: int) -> int:
     return SCALARS + 2 * M + populations
 
 
+def _beyond_scalars(rows: np.ndarray, M: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Views of the flips or σx, of σz and of the populations."""
+    rest = rows[..., SCALARS:]
+    return rest[..., :M], rest[..., M : 2 * M], rest[..., 2 * M :]
+
+
 def as_observables(rows: np.ndarray, M: int) -> Observables:
     """Name the columns of rows that have been through ``symmetrize``."""
-    sx, sz, population = np.split(rows[..., SCALARS:], [M, 2 * M], axis=-1)
+    sx, sz, population = _beyond_scalars(rows, M)
     return Observables(sx, sz, rows[..., SZSZ], population, rows[..., M1], rows[..., M2], rows[..., M4])
 
 
@@ -60,24 +67,37 @@ def symmetrize(rows: np.ndarray, couplings: Couplings) -> None:
     """Average over equal spins and, without a bias, over σ → −σ. Turn the numbers of flips into σx."""
     deltas = couplings.deltas
     M = len(deltas)
-    flips, sz, population = np.split(rows[:, SCALARS:], [M, 2 * M], axis=1)
-    _, kind = np.unique(np.abs(deltas), return_inverse=True)
-    _average_within(flips, kind)
-    _average_within(sz, kind)
+    flips, sz, population = _beyond_scalars(rows, M)
+    equal_spins, equal_populations = _equals(tuple(deltas.tolist()))
+    _average_within(flips, equal_spins)
+    _average_within(sz, equal_spins)
     flips *= np.divide(-2, deltas, out=np.zeros(M), where=deltas != 0)
 
     if M == 1:
         population[:] = (1 + sz * [1, -1]) / 2
-    elif M <= MOST_RESOLVED_SPINS:
-        is_down = (np.arange(2**M)[:, None] >> np.arange(M)[::-1]) & 1
-        downs_of_each_kind = is_down @ (M + 1) ** kind  # as the digits of one number
-        _average_within(population, downs_of_each_kind)
+    _average_within(population, equal_populations)
     if couplings.bias == 0:
         population[:] = (population + population[:, ::-1]) / 2
 
 
-def _average_within(columns: np.ndarray, labels: np.ndarray) -> None:
-    for label in set(labels.tolist()):
-        members = np.flatnonzero(labels == label)
-        if len(members) > 1:
-            columns[:, members] = columns[:, members].mean(1, keepdims=True)
+@lru_cache(maxsize=64)
+def _equals(deltas: tuple[float, ...]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The sets of equal spins, and of the configurations that exchanging those turns into one another."""
+    M = len(deltas)
+    _, kind = np.unique(np.abs(deltas), return_inverse=True)
+    if M > MOST_RESOLVED_SPINS:
+        return _sets_of(kind), []
+    is_down = (np.arange(2**M)[:, None] >> np.arange(M)[::-1]) & 1
+    downs_of_each_kind = is_down @ (M + 1) ** kind  # as the digits of one number
+    return _sets_of(kind), _sets_of(downs_of_each_kind)
+
+
+def _sets_of(labels: np.ndarray) -> list[np.ndarray]:
+    """The places of each label that comes more than once."""
+    sets = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    return [members for members in sets if len(members) > 1]
+
+
+def _average_within(columns: np.ndarray, sets: list[np.ndarray]) -> None:
+    for members in sets:
+        columns[:, members] = columns[:, members].mean(1, keepdims=True)

@@ -63,7 +63,9 @@ class Influence:
     def felt(self, charges: Charges, xi: np.ndarray, eta: np.ndarray) -> np.ndarray:
         """(n, baths): Σ [δξ q2 + i δη q1] over jumps that add up to ``charges``, with the decayed sums xi and eta."""
         a, b = self.a_by_bath, self.b_by_bath
-        return charges[0] * a.sum(0).real - (xi @ a).real + 1j * (charges[1] * b.sum(0).real - (eta @ b).real)
+        # Unlike @, dot lets other threads run however small its result is.
+        real = charges[0] * a.sum(0).real - np.dot(xi, a).real
+        return real + 1j * (charges[1] * b.sum(0).real - np.dot(eta, b).real)
 
     def _walks(self, random: np.random.Generator, sector: Sector, count: int) -> np.ndarray:
         """(MOST_SECTORS + 1, count, 2): the sectors met on going away from the cut."""

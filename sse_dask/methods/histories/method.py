@@ -115,9 +115,15 @@ class Histories(Method[Dynamics, Truncation]):
     def _stepping(self, plan: Truncation) -> list[Grid]:
         return [self._grid(plan, self._watched(plan)[0])]
 
+    @cached_property
+    def _grids_by_plan(self) -> dict[Truncation, list[Grid]]:
+        return {}
+
     def _grids(self, plan: Truncation) -> list[Grid]:
         """The longer steps of each pass through time, if it takes steps. The result comes from their halves."""
-        return self._stepping(plan) if plan.radians else []
+        if plan not in self._grids_by_plan:
+            self._grids_by_plan[plan] = self._stepping(plan) if plan.radians else []
+        return self._grids_by_plan[plan]
 
     def _states(self, rank: int) -> int:
         """Of the memory in one sector, at most."""

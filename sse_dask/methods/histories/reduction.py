@@ -36,11 +36,18 @@ class Reduced:
         return Reduced(charges, pasts, futures, left, right, generator, self.parity)
 
 
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
+    """By SciPy, since NumPy's QR keeps other threads waiting."""
+    from scipy.linalg import qr
+
+    return np.ascontiguousarray(qr(columns, mode="economic", check_finite=False)[0])
+
+
 def _leading_svd(matrix: np.ndarray, rank: int, random: np.random.Generator) -> tuple[np.ndarray, ...]:
     """U, σ and V of the leading ``rank``, from a random sketch with one power iteration."""
     width = min(rank + OVERSAMPLING, *matrix.shape)
-    rows = np.linalg.qr(matrix @ random.standard_normal((matrix.shape[1], width)).astype(matrix.dtype))[0]
-    columns = np.linalg.qr(matrix.conj().T @ rows)[0]
+    rows = _orthonormal(matrix @ random.standard_normal((matrix.shape[1], width)).astype(matrix.dtype))
+    columns = _orthonormal(matrix.conj().T @ rows)
     U, sigma, Vh = np.linalg.svd(matrix @ columns, full_matrices=False)
     return U[:, :rank], sigma[:rank], columns @ Vh[:rank].conj().T
 

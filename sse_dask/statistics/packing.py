@@ -1,0 +1,55 @@
+"""A smaller form for the arrays of a tally while they travel between processes. Not a bit is lost.
+
+1. Rows of zeros are left out: the jackknife groups that a task never touched, and the scatter of a single sample.
+2. Each further row is held as the bits in which it differs from the first. Groups agree in their leading digits.
+3. The bytes are sorted by their place in a number, so that the zeros this leaves lie together, and then deflated.
+"""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+LEAST_BYTES = 2048  # a smaller array is not worth the time
+_is_on = True
+
+
+def turn_off() -> None:
+    """For a process whose tallies never leave its machine, where copying them is quicker than packing them."""
+    global _is_on
+    _is_on = False
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """Is pickled in the small form, and comes out of the pickle as the plain array."""
+
+    array: np.ndarray
+
+    def __reduce__(self) -> tuple[Callable[..., np.ndarray], tuple[object, ...]]:
+        array = self.array
+        bits = array.reshape(len(array), -1).view(f"u{array.itemsize}")
+        is_kept = bits.any(axis=1)
+        rows = bits[is_kept]
+        rows[1:] ^= rows[:1]
+        by_place = rows.view(np.uint8).reshape(-1, array.itemsize).T
+        deflater = zlib.compressobj(strategy=zlib.Z_RLE)  # the search for longer patterns is slow, and finds none
+        deflated = deflater.compress(by_place.tobytes()) + deflater.flush()
+        return _unpacked, (deflated, is_kept, array.shape, array.dtype)
+
+
+def _unpacked(deflated: bytes, is_kept: np.ndarray, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    array = np.zeros(shape, dtype)
+    bits = array.reshape(len(array), -1).view(f"u{array.itemsize}")
+    by_place = np.frombuffer(zlib.decompress(deflated), np.uint8).reshape(array.itemsize, -1)
+    rows = np.stack(list(by_place), axis=1).view(bits.dtype).reshape(-1, bits.shape[1])
+    rows[1:] ^= rows[:1]
+    bits[is_kept] = rows
+    return array
+
+
+def for_pickling(array: np.ndarray) -> np.ndarray | Packed:
+    """An array in another order than C's stays as it is, since the order can decide how a later sum is rounded."""
+    is_plain = array.dtype in (np.float32, np.float64) and array.flags.c_contiguous
+    return Packed(array) if _is_on and is_plain and array.nbytes >= LEAST_BYTES else array
