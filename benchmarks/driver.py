@@ -1,95 +1,114 @@
 """What a task costs the driver and the scheduler, and whether they keep many worker slots busy.
 
-Workers sleep in place of the kernel and return a real batch's tally, so a few cores can stand for many. As on a
-cluster, the scheduler shares the driver's process, and traffic goes over TLS.
+Workers sleep in place of the kernel and return a real tally, so a few cores can stand for many. As on a cluster, the
+scheduler shares the driver's process, and traffic goes over TLS. The time is that of the whole call, with its pilots,
+its last tasks and the writing of its store.
 """
 
 import logging
+import pickle
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
+import xarray as xr
 from common import finish, print_machine, target
 from distributed import Client, LocalCluster, get_task_stream
 
 import sse_dask as sse
 from sse_dask.execution import distributed as backend
 from sse_dask.execution.graph import SampleJob
-from sse_dask.methods.fields.layout import seconds_per_realization
+from sse_dask.methods.fields.independent import Independent
+from sse_dask.methods.interface import Request, Streams
 from sse_dask.physics.problem import Dynamics
 from sse_dask.statistics.moments import Moments
 from sse_dask.statistics.tally import Tally
 
 PROCESSES, THREADS = 4, 16
-SECONDS = 40  # of work for each slot, in each scenario
-TIMES, STEP = np.linspace(0, 50, 101), 0.0125
+SLOTS = PROCESSES * THREADS
+SECONDS = 33  # of work for each slot, in each scenario
+ALPHA, OMEGA_C, TIMES, STEP = 0.02, 100, np.linspace(0, 50, 101), 0.0125  # the reference case dimer_weak
+SAMPLE_BATCHES = 64  # behind the one real tally. A real task on so many slots has about as many
+SCATTER = 10  # times the real one, so that so much work meets a tolerance that single precision can reach
+CHECK_SCATTER = 0.1  # times the real one of the values, so that the step's error is soon known well enough
 
 
-def stand_in() -> None:
-    real, known = SampleJob.run, {}
+def real_job() -> SampleJob:
+    problem = Dynamics.of(sse.Dimer(), sse.OhmicBath(ALPHA, OMEGA_C), sse.Drive(), TIMES)
+    method = Independent(problem, Request(tolerance=0.01, step=STEP))
+    return SampleJob(method, method.first_plan(), Streams(1))
+
+
+def stand_in(real: Tally, batch_seconds: float) -> None:
+    """From now on a task sleeps, and returns ``real`` as if it had been made of that task's batches."""
+    # With the trace and the step's error at 0, nothing but the tolerance ends a point.
+    mean = real.values.mean.copy()
+    mean[:, 0] = 0
 
     def run(job: SampleJob, first: int, count: int) -> Tally:
-        start = time.perf_counter()
-        if "tally" not in known:
-            known["tally"] = real(job, 0, 1)
-        tally = known["tally"]
-        seconds = count * job.plan.batch * seconds_per_realization(job.method.problem, job.plan.steps)
-        time.sleep(max(seconds - (time.perf_counter() - start), 0))
-        # As if the samples were independent, with no error from the trace or the step to stop the run.
-        values = Moments(
-            tally.values.count * count, 0 * tally.values.mean, tally.values.m2 * count, 0 * tally.values.cross
-        )
-        checks = {"step": replace(values, m2=values.m2 / 1e4)}
-        sums = {"tails": tally.sums["tails"] * count}
-        return Tally(count, values, tally.group_counts * count, tally.group_sums * count, checks, sums)
+        time.sleep(count * batch_seconds)
+        scale = count / real.batches
+        samples, m2, cross = round(scale * real.values.count), scale * real.values.m2, scale * real.values.cross
+        values = Moments(samples, mean, SCATTER**2 * m2, SCATTER**2 * cross)
+        step = Moments(samples, 1e-9 * mean, CHECK_SCATTER**2 * m2, CHECK_SCATTER**2 * cross)
+        group_counts = np.rint(scale * real.group_counts).astype(int)
+        sums = {"tails": scale * real.sums["tails"]}
+        return Tally(count, values, group_counts, scale * real.group_sums, {"step": step}, sums)
 
     SampleJob.run = run
 
 
-def scenario(client: Client, points: int, tolerance: float) -> float:
+def loopback_bytes() -> int:
+    return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+
+
+def scan(client: Client, points: int, store: Path, **goal: float) -> xr.Dataset:
+    bath = sse.OhmicBath(np.linspace(ALPHA, 1.005 * ALPHA, points), OMEGA_C)
+    return sse.simulate(sse.Dimer(), bath, TIMES, step=STEP, seed=1, scheduler=client, store=store, **goal)
+
+
+def scenario(client: Client, points: int, tolerance: float, realization_seconds: float, store: Path) -> float:
     """The driver's CPU seconds for each batch task."""
-    name, bath = f"{points} point(s) to a tolerance", sse.OhmicBath(np.linspace(0.02, 0.0201, points), 100)
-    with tempfile.TemporaryDirectory() as folder, get_task_stream(client) as stream:
-        sent, cpu, start = (
-            psutil.net_io_counters(pernic=True)["lo"].bytes_sent,
-            time.process_time(),
-            time.perf_counter(),
-        )
-        sse.simulate(
-            sse.Dimer(),
-            bath,
-            TIMES,
-            step=STEP,
-            seed=1,
-            scheduler=client,
-            store=Path(folder, "out.zarr"),
-            tolerance=tolerance,
-        )
-        wall, cpu = time.perf_counter() - start, time.process_time() - cpu
-        sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent - sent
-    tasks = [task for task in stream.data if task["key"].startswith("batches")]
-    busy = sum(
-        part["stop"] - part["start"] for task in tasks for part in task["startstops"] if part["action"] == "compute"
-    )
-    each = f"{1e3 * cpu / len(tasks):.2f} ms and {sent / len(tasks) / 1e3:.0f} kB"
-    print(f"{name}: {len(tasks)} tasks in {wall:.0f} s; each costs {each}")
-    target(f"{name}: share of {PROCESSES * THREADS} slots busy", busy / wall / (PROCESSES * THREADS), least=0.85)
-    return cpu / len(tasks)
+    with get_task_stream(client) as stream:
+        sent, cpu, start = loopback_bytes(), time.process_time(), time.perf_counter()
+        ds = scan(client, points, store, tolerance=tolerance, wall_time=3 * SECONDS)
+        sent, cpu, wall = loopback_bytes() - sent, time.process_time() - cpu, time.perf_counter() - start
+    if not (ds.status == "converged").all():
+        raise RuntimeError(f"The stand-in's points did not converge: {ds.advice.values.flat[0]}")
+    tasks = sum(task["key"].startswith("batches") for task in stream.data)
+    # Batches that ran ahead in vain do not count as work.
+    busy = ds.realizations.sum().item() * realization_seconds
+    name = f"{points} point(s)"
+    print(f"{name}: {tasks} tasks of {busy / tasks:.2f} s in {wall:.1f} s")
+    print(f"{name}: a task costs the driver {1e3 * cpu / tasks:.1f} ms, and the network {sent / tasks / 1e3:.0f} kB")
+    target(f"{name}: share of {SLOTS} slots busy", busy / wall / SLOTS, least=0.85)
+    return cpu / tasks
 
 
 def main() -> None:
     print_machine()
+    job = real_job()
+    real, batch_seconds = job.run(0, SAMPLE_BATCHES), job.method.cost(job.plan).seconds
+    realization_seconds = batch_seconds / job.method.batch_size(job.plan)
+    print(f"a tally with its check is {len(pickle.dumps(real)) / 1e3:.0f} kB as it is sent")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "security": True, "silence_logs": logging.ERROR}
-    with LocalCluster(n_workers=PROCESSES, threads_per_worker=THREADS, **options) as cluster, Client(cluster) as client:
-        client.run(stand_in)
-        ds = sse.simulate(sse.Dimer(), sse.OhmicBath(0.02, 100), TIMES, step=STEP, realizations=2**18)  # warms up
-        problem = Dynamics.of(sse.Dimer(), sse.OhmicBath(0.02, 100), sse.Drive(), TIMES)
-        total = PROCESSES * THREADS * SECONDS / seconds_per_realization(problem, round(problem.end / STEP))
-        tolerance = ds.population_stderr.max().item() * np.sqrt(2**18 / total)
-        costs = [scenario(client, points, tolerance * np.sqrt(points)) for points in (1, 100)]
+    # Real workers have cores of their own. These share the driver's, and Dask's profiler would take much of them.
+    options["config"] = {"distributed.worker.profile.enabled": False}
+    with (
+        LocalCluster(n_workers=PROCESSES, threads_per_worker=THREADS, **options) as cluster,
+        Client(cluster) as client,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        client.run(stand_in, real, batch_seconds)
+        pilot = scan(client, 1, Path(folder, "pilot.zarr"), realizations=2**15)  # also warms up
+        realizations = SLOTS * SECONDS / realization_seconds
+        tolerance = pilot.population_stderr.max().item() * np.sqrt(pilot.realizations.item() / realizations)
+        costs = [
+            scenario(client, points, tolerance * np.sqrt(points), realization_seconds, Path(folder, f"{points}.zarr"))
+            for points in (1, 100)
+        ]
     longest = backend.LONGEST_TASK / np.sqrt(2)  # sizes are rounded down to a power of two
     target("projected cores for a driver that is 70% busy", 0.7 * longest / max(costs), least=1000)
     finish()

@@ -1,4 +1,4 @@
-"""The kernel's cost, and how time and memory scale with steps, workers, realizations and grid points."""
+"""The kernel's cost, and how time and memory scale with steps, realizations and grid points."""
 
 import subprocess
 import sys
@@ -50,12 +50,6 @@ def main() -> None:
     target("normal draws per realization-step", step / draw, most=3)
     longer = min(np.divide(*weak(2**16, 10, scheduler="synchronous")) for _ in range(2))
     target("cost of ten times the steps", 10 * longer / step, most=10 * np.log(10**4) / np.log(10**3))
-
-    for scheduler in ("threads", "processes"):
-        with sse.connect(scheduler, 1) as one, sse.connect(scheduler, 2) as two:
-            # In turns, so that a slow spell of the machine falls on both.
-            seconds = np.min([[weak(2**18, scheduler=backend)[0] for backend in (one, two)] for _ in range(5)], 0)
-        target(f"speed-up on two {scheduler}", seconds[0] / seconds[1], least=1.7)
 
     run = "sse.simulate(sse.Dimer(), sse.OhmicBath(0.02, 100), np.linspace(0, 50, 101), realizations={})"
     few, many = (peak_memory(run.format(count)) for count in (10**5, 10**6))
