@@ -27,3 +27,18 @@ def array(**options):
 
 CASES = {"callables": callables, "tables": tables, "array": array}
 STORED, HIGHER = 4096, 16384
+
+
+def fields(**options):
+    return sse.simulate(sse.Dimer(K=0.2), sse.OhmicBath(0.05, 10), TIMES, seed=6, **options)
+
+
+def histories(**options):
+    return sse.simulate(sse.Spin(), sse.OhmicBath(0.2, 10), TIMES, method="histories", rank=22, seed=7, **options)
+
+
+def equilibrium(**options):
+    return sse.equilibrate(sse.Dimer(K=-0.5), sse.OhmicBath(0.1, 10, 0.2), sweeps=256, seed=8, **options)
+
+
+FORMAT_2_CASES = {"fields": (fields, 4096), "histories": (histories, 4), "equilibrium": (equilibrium, 32)}  # and counts

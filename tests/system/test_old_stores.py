@@ -1,4 +1,7 @@
-"""Stores of format 1, written by commit f2658f0. format-1-continued.npz has that commit's ρ at the higher count."""
+"""Stores of format 1, written by commit f2658f0, and of format 2, written by 02beeca.
+
+format-1-continued.npz has the ρ of the first of those commits at the higher count.
+"""
 
 import shutil
 from pathlib import Path
@@ -9,7 +12,7 @@ import xarray as xr
 
 import sse_dask as sse
 from tests.helpers import contents
-from tests.stores.cases import CASES, HIGHER, STORED, TIMES
+from tests.stores.cases import CASES, FORMAT_2_CASES, HIGHER, STORED, TIMES
 
 STORES = Path(__file__).parents[1] / "stores"
 
@@ -61,3 +64,19 @@ def test_it_merges_with_a_new_store(tmp_path):
     for i, order in enumerate([(old, tmp_path / "new"), (tmp_path / "new", old)]):
         merged = sse.merge(order, tmp_path / f"merged{i}")
         np.testing.assert_allclose(merged.rho, (new.rho + sse.load(old).rho) / 2, atol=1e-14)
+
+
+@pytest.mark.parametrize("name", FORMAT_2_CASES)
+def test_format_2_opens_whole_and_continues(name, tmp_path, batches_run):
+    shutil.unpack_archive(STORES / "format-2.zip", tmp_path)
+    (run, count), store = FORMAT_2_CASES[name], tmp_path / f"{name}.zarr"
+    plain = xr.open_zarr(store).load()
+    xr.testing.assert_identical(sse.load(store), plain)
+    (store / "_checkpoints" / "stale").touch()
+    xr.testing.assert_allclose(sse.load(store)[list(plain.data_vars)], plain)
+    run(realizations=count, store=store)
+    assert not batches_run
+
+    continued, new = run(realizations=2 * count, store=store), run(realizations=2 * count)
+    assert continued.realizations == 2 * count
+    assert (abs(continued.population - new.population) <= sse.error_bar(new, "population") + 1e-9).all()
