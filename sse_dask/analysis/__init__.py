@@ -1,4 +1,8 @@
-"""From a result to derived numbers with errors. Each function keeps the scanned dimensions."""
+"""From a result to derived numbers with errors.
+
+``ds`` is a result, or a selection of its points and times. Unless it says otherwise, each function returns a dataset
+over the scanned dimensions, in which ``X_stderr`` is the standard error of X. What rests on untrusted values is NaN.
+"""
 
 from sse_dask.analysis.entanglement import concurrence, entropy, purity
 from sse_dask.analysis.outcomes import equilibrium, sweep_outcome, synchronization

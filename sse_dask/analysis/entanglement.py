@@ -45,17 +45,20 @@ def _derived(ds: xr.Dataset, name: str, function: Callable[[np.ndarray, np.ndarr
 
 
 def purity(ds: xr.Dataset) -> xr.Dataset:
-    """tr ρ²."""
+    """tr ρ² at each output, as ``purity`` and ``purity_stderr``. ``purity_bias`` gauges the shift due to noise."""
     return _derived(ds, "purity", lambda weights, _: (weights**2).sum(-1))
 
 
 def entropy(ds: xr.Dataset) -> xr.Dataset:
-    """−tr ρ ln ρ, in nats."""
+    """−tr ρ ln ρ in nats, as ``entropy`` and ``entropy_stderr``. ``entropy_bias`` gauges the shift due to noise."""
     return _derived(ds, "entropy", lambda weights, _: entr(weights).sum(-1))
 
 
 def concurrence(ds: xr.Dataset) -> xr.Dataset:
-    """Wootters' concurrence of two spins: 0 for a separable state and 1 for a Bell state."""
+    """Wootters' concurrence of two spins: 0 for a separable state and 1 for a Bell state.
+
+    Returns ``concurrence`` and ``concurrence_stderr``. ``concurrence_bias`` gauges the shift due to noise.
+    """
 
     def wootters(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         # With ρ = root · root†, these singular values are Wootters' λ in falling order, and C = λ1 − λ2 − λ3 − λ4.

@@ -7,7 +7,7 @@ which gives its noise, and in other *windows* of time, which shows how well the 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import combinations, product
 
 import numpy as np
@@ -62,7 +62,7 @@ def mittag_leffler(theta: float, x: ArrayLike) -> np.ndarray:
     return poles - cut
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Form:
     """offset + Σ amplitude · shape. Times are in units of the window's end, and rates enter as logarithms."""
 
@@ -72,6 +72,7 @@ class _Form:
     reported: Callable[[np.ndarray, float], np.ndarray]  # from (p, the window's end), the values of ``nonlinear``
     starts: list[tuple[float, ...]]
     bounds: tuple[list[float], list[float]]  # the least and the greatest p
+    searches: int = 1  # from as many of the best starts
 
     @property
     def linear(self) -> tuple[str, ...]:
@@ -116,6 +117,7 @@ _FORMS = {
         reported=_rates,
         starts=list(combinations(_fastest_first(_LOG_RATES), 2)),
         bounds=([-_LOG_RATE_BOUND] * 2, [_LOG_RATE_BOUND] * 2),
+        searches=12,  # many starts lead to two equal rates, which can hide a better pair
     ),
     "mittag-leffler": _Form(
         amplitudes=("amplitude",),
@@ -126,6 +128,12 @@ _FORMS = {
         bounds=([-_THETA_LOG_RATE_BOUND, _LEAST_THETA], [_THETA_LOG_RATE_BOUND, _GREATEST_THETA]),
     ),
 }
+
+
+@lru_cache(maxsize=2 * len(WINDOWS))
+def _shapes_at_starts(form: _Form, t: tuple[float, ...]) -> list[list[np.ndarray]]:
+    """These take half of a fit's time, and the points of a scan mostly have the same windows."""
+    return [form.shapes(np.array(t), np.array(start)) for start in form.starts]
 
 
 class _WindowFit:
@@ -143,9 +151,9 @@ class _WindowFit:
     def has_enough_times(self) -> bool:
         return len(self.scaled_t) > self.is_free.sum() + len(self.form.nonlinear)
 
-    def _solve(self, p: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _solve(self, shapes: list[np.ndarray], data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best offset and amplitudes for these shapes, and the residual in units of the errors."""
-        columns = [np.ones(len(data)), *self.form.shapes(self.scaled_t, p)]
+        columns = [np.ones(len(data)), *shapes]
         design = np.column_stack(columns) / self.sigma[:, None]
         rest = data / self.sigma - design @ self.known
         free_design = design[:, self.is_free]
@@ -154,20 +162,24 @@ class _WindowFit:
         return coefficients, rest - free_design @ coefficients[self.is_free]
 
     def residual(self, p: np.ndarray, data: np.ndarray) -> np.ndarray:
-        _, residual = self._solve(p, data)
+        _, residual = self._solve(self.form.shapes(self.scaled_t, p), data)
         return residual
 
-    def best_start(self, data: np.ndarray) -> np.ndarray:
-        starts = [np.array(start) for start in self.form.starts]
-        return min(starts, key=lambda p: np.sum(self.residual(p, data) ** 2))
+    def best(self, data: np.ndarray) -> np.ndarray:
+        """The p that fits best, with no guess to go by."""
+        at_starts = _shapes_at_starts(self.form, tuple(self.scaled_t))
+        misfits = [np.sum(self._solve(shapes, data)[1] ** 2) for shapes in at_starts]
+        best_starts = np.array(self.form.starts)[np.argsort(misfits, kind="stable")[: self.form.searches]]
+        found = [self.search(data, start) for start in best_starts]
+        return min(found, key=lambda p: np.sum(self.residual(p, data) ** 2))
 
     def search(self, data: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """The p that fits best."""
+        """The p that fits best near ``guess``."""
         return least_squares(self.residual, guess, bounds=self.form.bounds, args=(data,)).x
 
     def parameters(self, p: np.ndarray, data: np.ndarray) -> np.ndarray:
         """The linear and then the nonlinear parameters as they are reported, or NaN if p is at a bound."""
-        coefficients, _ = self._solve(p, data)
+        coefficients, _ = self._solve(self.form.shapes(self.scaled_t, p), data)
         values = np.concatenate([coefficients, self.form.reported(p, self.end)])
         distance_to_bounds = np.abs(p - np.array(self.form.bounds)).min()
         if distance_to_bounds > _AT_BOUND:
@@ -176,7 +188,13 @@ class _WindowFit:
 
 
 def _fit_point(
-    t: np.ndarray, y: np.ndarray, error: np.ndarray, start: float, form: _Form, fixed: Mapping[str, float]
+    t: np.ndarray,
+    y: np.ndarray,
+    error: np.ndarray,
+    start: float,
+    form: _Form,
+    fixed: Mapping[str, float],
+    error_floor: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Parameters (window, replica, parameter), the fitted curve and its misfit. ``y`` is (replica, time)."""
     found = np.full((len(WINDOWS), len(y), len(form.linear) + len(form.nonlinear)), np.nan)
@@ -186,7 +204,7 @@ def _fit_point(
     if not usable.any():
         return found, curve, misfit
     end = t[usable][-1]
-    least_sigma = max(ERROR_FLOOR * error[usable].max(), _SMALLEST_ERROR)
+    least_sigma = max(error_floor * error[usable].max(), _SMALLEST_ERROR)
     sigma = np.maximum(error, least_sigma)
 
     for window, (starts_late, kept) in enumerate(WINDOWS):
@@ -197,7 +215,7 @@ def _fit_point(
         if not fit.has_enough_times:
             continue
         data = y[0][rows]
-        best = fit.search(data, fit.best_start(data))
+        best = fit.best(data)
         found[window, 0] = fit.parameters(best, data)
         if window == 0:
             residual = fit.residual(best, data)
@@ -205,7 +223,9 @@ def _fit_point(
             misfit = np.sqrt(np.mean(residual**2))
             for replica in range(1, len(y)):
                 resampled = y[replica][rows]
-                found[window, replica] = fit.parameters(fit.search(resampled, best), resampled)
+                is_empty_group = np.array_equal(resampled, data)
+                p = best if is_empty_group else fit.search(resampled, best)
+                found[window, replica] = fit.parameters(p, resampled)
     return found, curve, misfit
 
 
@@ -217,6 +237,7 @@ def fit_relaxation(
     start: float | xr.DataArray = 0.0,
     end: float | None = None,
     fixed: Mapping[str, float] | None = None,
+    error_floor: float = ERROR_FLOOR,
 ) -> xr.Dataset:
     """Fit ``variable`` at each point, from ``start`` to ``end`` or to the last trusted time. The forms are
 
@@ -227,6 +248,9 @@ def fit_relaxation(
     ``fixed`` holds an offset or an amplitude. Each parameter X comes with ``X_stderr``, with ``X_by_window`` for a
     start twice as late, an end 30% earlier and both, and with ``X_error``: the standard error and the largest of those
     shifts, in quadrature. ``misfit`` is the root-mean-square residual in error bars. NaN means undetermined.
+
+    No time is weighted as if its error were below ``error_floor`` times the largest. With 0, ``misfit`` tests the form
+    against each time's own error.
     """
     try:
         chosen = _FORMS[choice(form, among=_FORMS)]
@@ -238,11 +262,13 @@ def fit_relaxation(
         raise InputError(
             f"fixed has {sorted(unknown)}, but only offset and {', '.join(chosen.amplitudes)} can be fixed."
         )
+    if not 0 <= error_floor <= 1:
+        raise InputError(f"error_floor is {error_floor}, but it must be from 0 to 1.")
     if "time" not in ds.dims:
         raise InputError("fit_relaxation needs a result with the dimension time.")
     ds = ds.sel(time=slice(None, end)).compute()
     found, curve, misfit = xr.apply_ufunc(
-        partial(_fit_point, form=chosen, fixed=fixed),
+        partial(_fit_point, form=chosen, fixed=fixed, error_floor=error_floor),
         ds["time"],
         trusted_replicas(ds, variable),
         ds[f"{variable}_stderr"] + ds[f"{variable}_systematic"],

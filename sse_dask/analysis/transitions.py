@@ -73,9 +73,9 @@ def _boundary(x: np.ndarray, by_window: np.ndarray, error: np.ndarray, level: fl
 def transitions(fit: xr.Dataset, dim: str = "alpha") -> xr.Dataset:
     """The coherent-incoherent ``crossover`` (θ = 1) and the ``critical`` coupling (θ → 0), from a Mittag-Leffler fit.
 
-    Both come from lines through θ along ``dim``. Their errors include the fits' own, the shift of the whole line with
-    the fit's window, the choice of points, and a fifth of any distance extrapolated.
-    NaN means that the data cannot decide.
+    ``fit`` is the result of :func:`fit_relaxation`, and both come from lines through its θ along ``dim``.
+    ``crossover_error`` and ``critical_error`` include the fits' own errors, the shift of the whole line with the fit's
+    window, the choice of points, and a fifth of any distance extrapolated. NaN means that the data cannot decide.
     """
     if "theta_by_window" not in fit or dim not in fit.dims:
         raise InputError(f'transitions needs fit_relaxation(..., "mittag-leffler") of a scan over {dim}.')

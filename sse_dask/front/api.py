@@ -59,8 +59,13 @@ def run(
 ) -> xr.Dataset:
     """Run a run file, or a mapping with the same sections, and return its dataset.
 
-    With a ``store``, progress is saved there, and the same call resumes or extends it. ``overrides`` maps dotted keys
-    such as ``"bath.alpha"`` to new values. ``scheduler``, ``workers`` and ``cluster`` are those of :func:`connect`.
+    - ``run_file`` is the path or the mapping.
+    - ``store`` is a Zarr folder in which progress is saved. The same call then resumes or extends it.
+    - ``overrides`` maps dotted keys such as ``"bath.alpha"`` to new values.
+    - ``overwrite`` replaces the store instead of continuing it.
+    - ``scheduler``, ``workers`` and ``cluster`` say where the work runs, as for :func:`connect`.
+    - ``progress`` reports how far the run has come.
+
     A :class:`ResultWarning` names any point that is neither ``converged`` nor ``complete``.
     """
     return execute_run(read_run(run_file, overrides), store, overwrite, progress, connect(scheduler, workers, cluster))
@@ -100,13 +105,23 @@ def simulate(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """The reduced density matrix and its observables at ``times``, with errors, over every scanned number.
+    """A dataset of the reduced density matrix and its observables, with errors, over every scanned number.
 
-    ``bath`` is one of this package's baths, a function J(ω) or a QuTiP environment, or a list of (bath, operator).
-    The initial state holds at the time ``start``. For a sweep to
-    ``drive.epsilon1``, ``times`` is the number of evenly spaced outputs. Give a ``tolerance`` (the largest standard
-    error of any population), a count of ``realizations``, or both. The keywords up to ``rank`` are the run file's
-    keys of the same names, and the rest are those of :func:`run`.
+    - ``model`` is a :class:`Spin`, :class:`Dimer`, :class:`Cluster`, :class:`Array` or :class:`CustomModel`.
+    - ``bath`` is one of this package's baths, a function J(ω), a QuTiP environment, or a list of (bath, operator).
+    - ``times`` are the rising output times. For a sweep to ``drive.epsilon1``, it is the number of outputs.
+    - ``drive`` is a :class:`Drive`. The default is no bias.
+    - ``tolerance`` is the largest standard error of any population, or of the variables named in ``observables``.
+    - ``realizations`` is the count, or with a tolerance the cap. Give one of the two, or both.
+    - ``seed`` fixes the random numbers. By default one is drawn, and recorded.
+    - ``step`` is an upper bound on the time step, in place of the automatic choice.
+    - ``start`` is the time at which the initial state holds.
+    - ``method`` is ``"fields"`` (or ``"exact"``), ``"histories"``, ``"auto"`` or ``"scaling"``. The default is the
+      fields wherever they can take the input, and the histories elsewhere.
+    - ``wall_time`` is the number of seconds after which the run saves and stops.
+    - ``ensemble`` fixes the size of the array's ensembles, and ``rank`` that of the histories' memory.
+
+    The other keywords are those of :func:`run`.
 
     >>> import sse_dask as sse
     >>> ds = simulate(sse.Dimer(), sse.OhmicBath([0.02, 0.06], omega_c=20), [0, 1, 2], tolerance=0.01, seed=1)
@@ -154,10 +169,10 @@ def equilibrate(
 ) -> xr.Dataset:
     """The thermal state of spins and bath at the bath's temperature, with errors, over every scanned number.
 
-    It gives ``sx``, ``sz``, ``szsz``, ``population``, ``m2``, ``m4`` and ``susceptibility``. The ``tolerance`` applies
-    to the first five. ``drive`` may hold a constant bias, and the model's ``initial`` plays no part. A realization is a
-    Markov chain, whose length is chosen and checked unless ``sweeps`` or ``burn_in`` fixes it. The other keywords are
-    those of :func:`simulate`.
+    Returns a dataset of ``sx``, ``sz``, ``szsz``, ``population``, ``m2``, ``m4`` and ``susceptibility``. The
+    ``tolerance`` applies to the first five. ``drive`` may hold a constant bias, and the model's ``initial`` plays no
+    part. A realization is a Markov chain, which discards ``burn_in`` sweeps and then measures ``sweeps``. Its length is
+    chosen and checked unless one of them is given. The other arguments are those of :func:`simulate`.
 
     >>> import sse_dask as sse
     >>> ds = equilibrate(sse.Dimer(K=[-1, 1]), sse.OhmicBath(0.02, 10, temperature=0.2), tolerance=0.01, seed=1)
@@ -170,5 +185,10 @@ def equilibrate(
 
 
 def estimate(run_file: Source, *, overrides: Mapping[str, object] | None = None) -> Forecast:
-    """Forecast a run's steps, realizations, core-hours and memory, from a short pilot on one core."""
+    """Forecast a run's steps, realizations, core-hours and memory, from a short pilot on one core.
+
+    ``run_file`` and ``overrides`` are those of :func:`run`. Returns an object with the attributes ``points``,
+    ``realizations`` and ``core_hours`` of the whole run, ``task_bytes`` and ``result_bytes`` for the memory, and
+    ``pilots``, each of which has the ``label``, ``steps``, ``realizations`` and ``core_seconds`` of one point.
+    """
     return forecast(read_run(run_file, overrides))

@@ -1,49 +1,65 @@
 """The pieces that pictures are made of. Matplotlib is slow to import, so each imports it when it is called."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from sse_dask.errors import InputError
+from sse_dask.front.lettering import literal, wrapped
+from sse_dask.front.scales import Scale, is_numeric, value_texts
 from sse_dask.paths import PathName, local_path, write_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.ticker import Locator
+
+MOST_LABELLED = 7  # sampled values along a side of a map that get a label each
+LEAST_LABEL_GAP = 0.13  # between two of them, as a share of the side
+MOST_DOTTED = 40  # sampled values along a side. More dots would hide the colours
 
 
 def axis_label(variable: xr.DataArray) -> str:
+    """The long name of a variable or a coordinate, with its unit if it has one."""
     name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units", "1")
     return typeset(str(name) if units == "1" else f"{name} [{units}]")
 
 
 def typeset(text: str) -> str:
+    """``text`` with symbols such as ω_c and K_r as Matplotlib's formulas."""
     for plain, mathematical in {"ω_c": r"$\omega_c$", "v_s": "$v_s$", "K_r": "$K_r$", "^2": "²"}.items():
         text = text.replace(plain, mathematical)
     return text
 
 
 def panels(count: int, columns: int = 3, size: tuple[float, float] = (4.4, 3.4)) -> tuple["Figure", list["Axes"]]:
-    """A figure with ``count`` axes. It is not registered with pyplot, so it needs no display and no closing."""
-    from matplotlib.figure import Figure
+    """A figure and its ``count`` axes, in up to ``columns`` columns. ``size`` is that of each, in inches.
+
+    The figure is not registered with pyplot, so it needs no display and no closing.
+    """
+    from sse_dask.front.figure import NotebookFigure
 
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(size[0] * columns + 0.8, size[1] * rows + 0.4), layout="constrained")
+    figure = NotebookFigure(figsize=(size[0] * columns + 0.8, size[1] * rows + 0.4), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
 def colours(count: int) -> list:
+    """A list of ``count`` RGBA colours from dark to light, for curves that have an order."""
     from matplotlib import colormaps
 
     return list(colormaps["viridis"](np.linspace(0, 0.88, count)))
 
 
 def draw_curve(axes: "Axes", x: ArrayLike, y: ArrayLike, bar: ArrayLike, good: ArrayLike, **style: Any) -> None:
-    """A line in its error band where ``good``, and a dotted line elsewhere, which does not set the axes' range."""
+    """Draw y against x in the band y ± ``bar`` where ``good`` is true, and dotted elsewhere.
+
+    The dotted part does not set the range of ``axes``. ``style`` goes to Matplotlib's ``plot``.
+    """
     from matplotlib.lines import Line2D
 
     x, y, bar, good = np.asarray(x), np.asarray(y), np.asarray(bar), np.asarray(good)
@@ -59,18 +75,74 @@ def draw_curve(axes: "Axes", x: ArrayLike, y: ArrayLike, bar: ArrayLike, good: A
         axes.add_artist(Line2D(x, doubtful, color=line.get_color(), linestyle=":", linewidth=0.9)).set_in_layout(False)
 
 
+def draw_points(
+    axes: "Axes", x: ArrayLike, y: np.ndarray, bar: np.ndarray, good: np.ndarray, hollow: np.ndarray, **style: Any
+) -> None:
+    """Markers with error bars where ``good``. Elsewhere a cross on the x axis stands for the value."""
+    x = np.asarray(x)
+    usual: dict[str, Any] = {"marker": "o", "markersize": 4, "linewidth": 1.3}
+    (line,) = axes.plot(x, np.where(good, y, np.nan), **(usual | style))
+    marks: dict[str, Any] = {"color": line.get_color(), "linestyle": "none"}
+    has_bar = good & np.isfinite(y + bar)
+    axes.vlines(x[has_bar], (y - bar)[has_bar], (y + bar)[has_bar], color=line.get_color(), linewidth=1)
+    if (hollow & good).any():
+        axes.plot(x[hollow & good], y[hollow & good], marker="o", markersize=5, markerfacecolor="white", **marks)
+    if not good.all():
+        marks |= {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 4}
+        axes.plot(x[~good], np.zeros((~good).sum()), marker="x", markersize=8, markeredgewidth=2, **marks)
+
+
+def _map_side(axes: "Axes", side: Literal["x", "y"], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Set the scale and the ticks of one side, and return where its values and the edges of its cells lie.
+
+    Cells meet half way between two values, and the outer ones end at their own value.
+    """
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    if not is_numeric(values) or len(values) == 1:
+        places = values.astype(float) if is_numeric(values) else np.arange(len(values), dtype=float)
+        axis.set_ticks(places, [wrapped(literal(text), 16) for text in value_texts(values)])
+        half_width = 0.5 if len(values) > 1 or places[0] == 0 else abs(places[0]) / 100
+        return places, np.r_[places - half_width, places[-1] + half_width]
+    Scale.of(values).apply(axes, side)
+    to_page = axis.get_transform()
+    on_page = to_page.transform(values.astype(float))
+    between = to_page.inverted().transform((on_page[1:] + on_page[:-1]) / 2)
+    if len(values) <= MOST_LABELLED and np.diff(on_page).min() >= LEAST_LABEL_GAP * np.ptp(on_page):
+        axis.set_ticks(values, value_texts(values, 3))
+    axis.set_minor_locator(_sample_locator(values))
+    return values, np.r_[values[0], between, values[-1]]
+
+
+def _sample_locator(values: np.ndarray) -> "Locator":
+    from matplotlib.ticker import FixedLocator
+
+    return FixedLocator(values.tolist(), nbins=FixedLocator.MAXTICKS // 2)
+
+
 def draw_map(axes: "Axes", value: xr.DataArray, doubtful: xr.DataArray, label: str, **style: Any) -> None:
-    """Colour over the two dimensions of ``value``, first along x, with a cross on each doubtful cell."""
+    """Draw ``value`` in colour over its two dimensions, the first along x, with a colour bar named ``label``.
+
+    The map ends at the outermost sampled values. Each sampled point has a dot, or a cross where ``doubtful`` is true.
+    ``style`` goes to Matplotlib's ``pcolormesh``.
+    """
     across, up = value.dims
-    value, doubtful = value.sortby([across, up]), doubtful.transpose(across, up).sortby([across, up])
-    mesh = axes.pcolormesh(value[across], value[up], value.values.T, shading="nearest", **style)
+    ordered = [dim for dim in value.dims if is_numeric(value[dim].values)]
+    value, doubtful = value.sortby(ordered), doubtful.transpose(across, up).sortby(ordered)
+    x, x_edges = _map_side(axes, "x", value[across].values)
+    y, y_edges = _map_side(axes, "y", value[up].values)
+    mesh = axes.pcolormesh(x_edges, y_edges, value.values.T, **style)
     axes.figure.colorbar(mesh, ax=axes, label=label)
     i, j = np.nonzero(doubtful.values)
-    axes.plot(value[across].values[i], value[up].values[j], "x", color="red", markersize=5)
-    axes.set(xlabel=axis_label(value[across]), ylabel=axis_label(value[up]))
+    axes.plot(x[i], y[j], "x", color="red", markersize=5, clip_on=False, zorder=4, in_layout=False)
+    if max(value.shape) <= MOST_DOTTED:
+        dots: dict[str, Any] = {"s": 5, "facecolors": "white", "edgecolors": "black", "linewidths": 0.3}
+        axes.scatter(*np.meshgrid(x, y), clip_on=False, zorder=3, **dots)
+    axes.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
+    axes.set(xlabel=wrapped(axis_label(value[across])), ylabel=wrapped(axis_label(value[up])))
 
 
 def save(figure: "Figure", path: PathName) -> None:
+    """Write ``figure`` to ``path``, which ends in .png, .pdf, .svg, .jpg or .eps. No half-written file is left."""
     output = local_path(path, "The output")
     suffix = output.suffix.lower()
     if suffix not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"):

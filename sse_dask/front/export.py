@@ -44,7 +44,11 @@ def _table(ds: xr.Dataset) -> pd.DataFrame:
 
 
 def export(ds: xr.Dataset | xr.DataArray, path: PathName) -> None:
-    """Write a result, or any part of one, as ``.csv`` or ``.nc``, with ``rho`` as ``rho_real`` and ``rho_imag``."""
+    """Write the result ``ds``, or any part of one, to ``path``.
+
+    A ``.csv`` file has a row for each point and output, and a ``.nc`` file is netCDF. Both hold a complex variable in
+    two parts, such as ``rho_real`` and ``rho_imag``.
+    """
     result = as_dataset(ds, "export")
     output = local_path(path, "The output")
     suffix = output.suffix.lower()

@@ -1,15 +1,22 @@
-"""Pictures of results: curves with error bands, and maps over two scanned numbers."""
+"""Pictures of results, and the pieces that they are made of, for figures of your own."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 
 from sse_dask.errors import InputError
+from sse_dask.front import pictures, sweeps
+from sse_dask.front.aliasing import without_aliases
+from sse_dask.front.closed_form import closed_form
 from sse_dask.front.drawing import axis_label, colours, draw_curve, draw_map, panels, save, typeset
-from sse_dask.front.series import Series, as_dataset, chosen_variables, scanned_dimensions, series_of
+from sse_dask.front.lettering import add_texts, selection_text
+from sse_dask.front.origin import WINDOW, Origin, origin_of
+from sse_dask.front.selection import at_output, selected
+from sse_dask.front.series import COHERENCES, Series, as_dataset, chosen_variables, scanned_dimensions, series_of
 from sse_dask.paths import PathName
+from sse_dask.physics.values import brief, choice
 from sse_dask.results.labels import RUNNING
 
 if TYPE_CHECKING:
@@ -17,107 +24,101 @@ if TYPE_CHECKING:
 
 __all__ = ["axis_label", "colours", "draw_curve", "draw_map", "panels", "plot", "save", "typeset"]
 
-MOST_PANELS = 24
-MOST_IN_LEGEND = 10
+
+@dataclass(frozen=True)
+class _View:
+    """What lies along the axes. With ``y`` the picture is a map, and without ``x`` it has bars."""
+
+    x: str | None = None
+    y: str | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self.x in RUNNING or self.y in RUNNING
 
 
-def _text(coordinate: object) -> str:
-    """A user's own dimension, as from ``xarray.concat``, may be labelled by words."""
-    return f"{coordinate:g}" if isinstance(coordinate, int | float | np.number) else str(coordinate)
+def _axis(side: str, name: object, among: Sequence[str]) -> str:
+    if not among:
+        raise InputError(f"{side} is {brief(name)}, but nothing is scanned that could lie along that axis.")
+    try:
+        return choice(name.rpartition(".")[2] if isinstance(name, str) and name not in among else name, among=among)
+    except ValueError as error:
+        raise InputError(f"{side} is {brief(name)}, but it {error}.") from None
 
 
-def _caption(series: Sequence[Series], errors: str, doubts: str) -> str:
-    """What is fixed, what the errors are, and what the marks mean."""
-    coords = series[0].value.coords
-    fixed = [name for name in coords if coords[name].ndim == 0 and coords[name].dtype.kind == "f" and name != "state"]
-    parts = ["At " + ", ".join(f"{name} = {coords[name].item():g}" for name in fixed)] if fixed else []
-    has_errors = any(entry.bar.notnull().any() for entry in series)
-    parts.append(f"{errors}: 2 standard errors + systematic error" if has_errors else "Plot the dataset for error bars")
-    if series[0].doubts:
-        parts.append(f"{doubts}. Status: {', '.join(series[0].doubts)}")
-    return ". ".join(parts)
+def _asked_view(ds: xr.Dataset, x: str | None, y: str | None) -> _View:
+    dims = [*map(str, scanned_dimensions(ds)), *(dim for dim in RUNNING if dim in ds.dims)]
+    if y is None:
+        has_own_times = "time" in ds.coords and any(dim in ds.dims for dim in ("epsilon", "passage"))
+        return _View(_axis("x", x, [*dims, "time"] if has_own_times else dims))
+    y = _axis("y", y, dims)
+    others = [dim for dim in dims if dim != y]
+    if not others:
+        raise InputError(f"y makes a map, which needs a second dimension, and this has only {y}.")
+    return _View(others[0] if x is None else _axis("x", x, others), y)
 
 
-def _bars(series: Sequence[Series]) -> "Figure":
-    """One value of each."""
-    figure, (axes,) = panels(1, size=(5.5, 3.4))
-    heights, errors = [entry.value.item() for entry in series], [entry.bar.item() for entry in series]
-    bars = axes.bar([entry.label for entry in series], heights, yerr=errors, capsize=3, color=colours(3)[1])
-    for bar, entry in zip(bars, series):
-        if not entry.good:
-            bar.set(hatch="//", fill=False)
-    figure.suptitle(_caption(series, "Bars", "Hatched: not trusted"), fontsize=9)
-    return figure
+def _usual_view(ds: xr.Dataset, *, is_outcome: bool, has_at: bool) -> _View:
+    scanned = [str(dim) for dim in scanned_dimensions(ds)]
+    along = next((dim for dim in RUNNING if dim in ds.dims), None)
+    if len(scanned) >= 2 and (has_at or not (is_outcome and "v" in scanned)):
+        return _View(scanned[0], scanned[1])
+    if is_outcome and "v" in scanned:
+        return _View("v")
+    if along is not None and not has_at:
+        return _View(along)
+    return _View(scanned[0] if scanned else None)
 
 
-def _curves(series: Sequence[Series], x: Hashable, family: Hashable | None) -> "Figure":
-    """Along ``x``, with a curve for each value of ``family``."""
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
-
-    figure, all_axes = panels(len(series), 2 if len(series) == 4 else 3, (4.4, 2.9))
-    coords = series[0].value
-    members = np.zeros(1) if family is None else coords[family].values
-    palette, scale = colours(len(members)), None
-    if len(members) > MOST_IN_LEGEND and members.dtype.kind in "fi":
-        scale = ScalarMappable(Normalize(members.min(), members.max()), "viridis")
-        palette = list(scale.to_rgba(np.sort(members)))
-    marker = None if x in RUNNING else "o"
-    for axes, entry in zip(all_axes, series):
-        for i, colour in zip(np.argsort(members), palette):
-            curve = entry if family is None else entry.isel({family: i})
-            label = ("" if family is None else _text(members[i])) + "".join(f" ({doubt})" for doubt in curve.doubts)
-            order = slice(None) if x in RUNNING else np.argsort(coords[x].values)
-            arrays = [array.values[order] for array in (coords[x], curve.value, curve.bar, curve.good)]
-            draw_curve(axes, *arrays, color=colour, label=label, marker=marker, markersize=3)
-        axes.set(xlabel=axis_label(coords[x]), ylabel=entry.label)
-    if family is not None and scale is not None:
-        figure.colorbar(scale, ax=all_axes, label=axis_label(coords[family]))
-    elif family is not None:
-        handles = all_axes[0].get_legend_handles_labels()
-        figure.legend(*handles, title=axis_label(coords[family]), loc="outside right center", frameon=False)
-    figure.suptitle(_caption(series, "Bands", "Dotted: not trusted"), fontsize=9)
-    return figure
+def _family(ds: xr.Dataset, x: str) -> Hashable | None:
+    """The other scanned number that has the most values, which leaves the fewest panels."""
+    return max((dim for dim in scanned_dimensions(ds) if dim != x), key=ds.sizes.__getitem__, default=None)
 
 
-def _maps(series: Sequence[Series]) -> "Figure":
-    """Over the first two dimensions, with a pair of panels for each value of the others."""
-    coords = series[0].value
-    others = coords.dims[2:]
-    planes = [dict(zip(others, index)) for index in np.ndindex(*(coords.sizes[dim] for dim in others))]
-    per_map = 2 if any(entry.bar.notnull().any() for entry in series) else 1
-    if per_map * len(series) * len(planes) > MOST_PANELS:
-        series = series[:1]
-    if per_map * len(planes) > MOST_PANELS:
-        raise InputError(f"This scan has too many planes to draw. Pick one with --select {others[0]}=VALUE.")
-    figure, all_axes = panels(per_map * len(series) * len(planes), 2 if len(planes) == 1 else 4)
-    places = iter(all_axes)
-    for plane in planes:
-        for entry in series:
-            shown = entry.isel(plane)
-            layers = [(shown.value, entry.label, "viridis"), (shown.bar, f"error of {entry.label}", "Greys")]
-            for values, title, colour_map in layers[:per_map]:
-                axes = next(places)
-                draw_map(axes, values.where(shown.good), shown.is_doubtful, title, cmap=colour_map)
-                axes.set_title(
-                    ", ".join(f"{dim} = {_text(coords[dim].values[i])}" for dim, i in plane.items()), fontsize=9
-                )
-    figure.suptitle(_caption(series, "Error", "Crosses: not converged. Blank: not trusted"), fontsize=9)
-    return figure
+def _all_series(ds: xr.Dataset, names: Sequence[str]) -> list[Series]:
+    drawable = as_dataset(ds, "plot")
+    return [entry for name in names for entry in series_of(drawable, name)]
 
 
-def _selected(ds: xr.Dataset, select: Mapping[str, object]) -> xr.Dataset:
-    scanned = scanned_dimensions(ds)
-    for dim, value in select.items():
-        values = "; ".join(f"{name} = [{', '.join(map(str, np.ravel(ds[name])))}]" for name in scanned) or "none"
-        refusal = InputError(f"Cannot select {dim} = {value}. The scanned values are {values}.")
-        if dim not in scanned:
-            raise refusal
-        try:
-            ds = ds.sel({dim: value})
-        except (KeyError, TypeError, ValueError):
-            raise refusal from None
-    return ds.squeeze([dim for dim in scanned_dimensions(ds) if ds.sizes[dim] == 1])
+def _title(ds: xr.Dataset, origin: Origin | None, *, is_sweep_end: bool) -> str:
+    fixed = {str(name): ds[name] for name in ds.coords if ds[name].ndim == 0}
+    window = ""
+    if is_sweep_end:
+        window = sweeps.window_text(ds, origin)
+        fixed = {name: value for name, value in fixed.items() if name not in WINDOW}
+    selection = f"At {selection_text(fixed)}" if fixed else ""
+    return ". ".join(part for part in (window, selection) if part)
+
+
+def _outcome_picture(
+    ds: xr.Dataset, x: str, asked: Sequence[str] | None, origin: Origin | None
+) -> tuple[pictures.Picture, xr.Dataset]:
+    """The end of a sweep against a scanned number, and the dataset that it shows."""
+    drawable = as_dataset(ds, "plot")
+    if asked:
+        names, state = chosen_variables(drawable, asked, few=False), None
+    else:
+        names, state = sweeps.usual_outcome(drawable, origin, few=len(scanned_dimensions(drawable)) > 2)
+    end = sweeps.outcome(ds, names, origin)
+    series = _all_series(end, names)
+    if state is not None:
+        series = [entry for entry in series if entry.name != "population" or entry.value["state"] == state]
+    # The phase of a coherence after a sweep changes by many turns from one point to the next.
+    series = [entry.aliased(xr.DataArray(entry.name in ("sx", "sy"))) for entry in series]
+    picture = pictures.curves(series, x, _family(drawable, x), lambda entry: closed_form(end, origin, entry))
+    return picture, end
+
+
+def _picture(ds: xr.Dataset, view: _View, asked: Sequence[str] | None, origin: Origin | None) -> pictures.Picture:
+    is_crowded = view.y is not None or len([dim for dim in scanned_dimensions(ds) if dim != view.x]) > 1
+    series = _all_series(ds, chosen_variables(ds, asked, few=is_crowded))
+    if view.x is None:
+        return pictures.bars(series)
+    if view.y is not None:
+        return pictures.maps(series, view.x, view.y)
+    series, notes = without_aliases(ds, series, origin, are_asked_for=bool(asked))
+    picture = pictures.curves(series, view.x, _family(ds, view.x), lambda entry: None)
+    return replace(picture, notes=picture.notes + notes)
 
 
 def plot(
@@ -127,34 +128,46 @@ def plot(
     variables: str | Sequence[str] | None = None,
     at: float | None = None,
     select: Mapping[str, object] | None = None,
+    x: str | None = None,
+    y: str | None = None,
 ) -> "Figure":
-    """Curves with error bands, or for two or more scanned numbers maps at the output nearest ``at`` (default: last).
+    """Draw a result with its errors, and return the Matplotlib figure. What the run does not vouch for is marked.
 
-    ``ds`` is a result, any selection from one, or one variable. ``select`` fixes scanned numbers at one of their values
-    first. What the run does not vouch for is marked.
+    A sweep that is scanned over v gives its final probability against v, with the Landau-Zener formula where that
+    applies. Anything else gives curves in time, or maps if two or more numbers are scanned.
+
+    - ``ds`` is a result, any selection from one, one of its variables, or what ``analysis`` derives from it.
+    - ``path`` is a file to write too: .png, .pdf, .svg, .jpg or .eps.
+    - ``variables`` names what to draw. The default depends on the model.
+    - ``select`` fixes scanned numbers first, as in ``{"alpha": 0.1}``.
+    - ``x`` is the horizontal axis: any scanned number, or the dimension that the points run along, such as ``"time"``
+      or ``"epsilon"``. Another scanned number gets a curve for each value, and any further ones get panels.
+    - ``y`` makes a map, with that dimension upwards.
+    - ``at`` picks the nearest time or bias, where that is not an axis. The default is the end.
     """
-    ds = _selected(as_dataset(ds, "plot"), select or {})
-    empty = [dim for dim, size in ds.sizes.items() if size == 0]
-    if empty:
-        raise InputError(f"There is nothing to plot: this selection has no value of {empty[0]}.")
-    scanned = scanned_dimensions(ds)
-    along = next((dim for dim in RUNNING if dim in ds.dims), None)
-    is_map = len(scanned) >= 2
-    if at is not None and not (is_map and along):
-        raise InputError("--at picks the time of a map, and a map needs two scanned numbers.")
-    if is_map and along is not None:
-        ds = ds.isel({along: -1 if at is None else int(np.abs(ds[along].values - at).argmin())})
-    names = chosen_variables(ds, [variables] if isinstance(variables, str) else variables, few=is_map)
-    series = [entry for name in names for entry in series_of(ds, name)]
+    drawable = as_dataset(ds, "plot")
+    whole = selected(ds if isinstance(ds, xr.Dataset) else drawable, select or {}, keep=(x, y)).compute()
+    drawable, origin = as_dataset(whole, "plot"), origin_of(whole)
+    asked = [variables] if isinstance(variables, str) else variables
+    is_sweep = sweeps.is_sweep(drawable, origin)
 
-    if is_map:
-        figure = _maps(series)
-    elif along is not None:
-        figure = _curves(series, along, scanned[0] if scanned else None)
-    elif scanned:
-        figure = _curves(series, scanned[0], None)
+    if x is None and y is None:
+        has_coherences = not set(chosen_variables(drawable, asked, few=True)).isdisjoint(COHERENCES)
+        view = _usual_view(drawable, is_outcome=is_sweep and not has_coherences, has_at=at is not None)
     else:
-        figure = _bars(series)
+        view = _asked_view(drawable, x, y)
+    if at is not None and view.is_running:
+        raise InputError("--at picks one time or bias, so that cannot be an axis too. Leave out one of the two.")
+    if at is not None:
+        whole = at_output(whole, at)
+
+    if is_sweep and view.x is not None and view.y is None and not view.is_running:
+        picture, shown = _outcome_picture(whole, view.x, asked, origin)
+    else:
+        shown = as_dataset(whole if view.is_running else at_output(whole, None), "plot")
+        picture = _picture(shown, view, asked, origin)
+    title = _title(shown, origin, is_sweep_end=is_sweep and not view.is_running)
+    add_texts(picture.figure, title, ". ".join(picture.notes))
     if path is not None:
-        save(figure, path)
-    return figure
+        save(picture.figure, path)
+    return picture.figure

@@ -32,9 +32,11 @@ LEAST_EXPONENT, GREATEST_EXPONENT = 0.01, 20  # the range of s whose tails the q
 
 
 class Bath(Section):
-    """A thermal bath with the correlation C(t) = (1/π) ∫ J(ω) [coth(ω/2T) cos ωt − i sin ωt] dω.
+    """A bath is thermal, with the correlation C(t) = (1/π) ∫ J(ω) [coth(ω/2T) cos ωt − i sin ωt] dω.
 
+    ``temperature`` is T, as an energy. Any of a bath's real numbers may be a list or a range, which is then scanned.
     With ``start="relaxed"`` it begins in equilibrium with the initial value of S, and not with S = 0.
+    ``bath1 + bath2`` is one bath with the sum of both J.
     """
 
     section: ClassVar[str] = "bath"
@@ -102,7 +104,7 @@ class FormulaBath(Bath):
         raise NotImplementedError
 
     def J(self, omega: ArrayLike) -> np.ndarray:
-        """The spectral density."""
+        """The spectral density at the frequencies ``omega``, for a bath that is given by a formula."""
         return self._density().J(omega)
 
 
@@ -110,7 +112,8 @@ class OhmicBath(FormulaBath):
     """J(ω) = 2π α ω^s ω_c^(1−s) exp(−ω/ω_c), or with another ``cutoff``.
 
     "gaussian" is exp(−ω²/ω_c²), and "sharp" ends J at ω_c.
-    s = 1 is ohmic, s < 1 sub-ohmic and s > 1 super-ohmic. Give ``omega_c`` or ``delta_over_omega_c``.
+    ``alpha`` is the coupling α. ``s`` = 1 is ohmic, s < 1 sub-ohmic and s > 1 super-ohmic. Give the cutoff ω_c as
+    ``omega_c``, or relative to the model's Δ as ``delta_over_omega_c``.
 
     >>> OhmicBath(alpha=0.02, omega_c=100).mu
     4.0
@@ -165,7 +168,10 @@ class OhmicBath(FormulaBath):
 
 
 class UnderdampedBath(FormulaBath):
-    """A damped mode: J(ω) = λ² γ ω / [(ω_0² − ω²)² + γ² ω²], as in QuTiP's ``UnderDampedEnvironment``."""
+    """A damped mode: J(ω) = λ² γ ω / [(ω_0² − ω²)² + γ² ω²], as in QuTiP's ``UnderDampedEnvironment``.
+
+    ``lam`` is the coupling λ, ``gamma`` the damping γ, and ``omega_0`` the mode's frequency ω_0.
+    """
 
     kind: ClassVar[str] = "underdamped"
 
@@ -183,7 +189,10 @@ class UnderdampedBath(FormulaBath):
 
 
 class DrudeBath(FormulaBath):
-    """J(ω) = 2 λ γ ω / (ω² + γ²), as in QuTiP's ``DrudeLorentzEnvironment``. Its μ is λ."""
+    """J(ω) = 2 λ γ ω / (ω² + γ²), as in QuTiP's ``DrudeLorentzEnvironment``. Its μ is λ.
+
+    ``lam`` is the reorganization energy λ, and ``gamma`` the cutoff γ.
+    """
 
     kind: ClassVar[str] = "drude"
 

@@ -42,6 +42,7 @@ def sampled_pulse(key: str, value: Waveform | UserFunction | None, end: float, s
 class Drive(Section):
     """ε(t) = epsilon0 + v t + amplitude cos(frequency t) + epsilon(t), and Δ_p(t) = Δ_p delta_factor(t).
 
+    Any of its real numbers may be a list or a range, which is then scanned. ``frequency`` is an angular frequency.
     With ``epsilon1`` a run ends when the ramp reaches that bias, or with ``passages`` after it has gone that many
     times between the two. ``epsilon`` and ``delta_factor`` are functions of t, constants, rows of (t, value) joined by
     straight lines, or the path of a file with such rows.
@@ -82,7 +83,7 @@ class Drive(Section):
             for key, value in (("epsilon0", self.epsilon0), ("epsilon1", self.epsilon1)):
                 if isinstance(value, Axis):
                     raise InputError(f"drive.{key} cannot be scanned in a sweep to epsilon1. Add drive.passages = 1.")
-            if any(scanned_values(self.amplitude)) or self.epsilon is not None:
+            if not self.is_linear:
                 raise InputError("drive.epsilon1 needs a linear bias, without drive.amplitude or drive.epsilon.")
         starts, ends, speeds = map(scanned_values, (self.epsilon0, self.epsilon1, self.v))
         rises = min(ends) > max(starts) and min(speeds) > 0
@@ -92,6 +93,11 @@ class Drive(Section):
                 f"drive.v is {self.v}, which does not lead from epsilon0 = {self.epsilon0} "
                 f"to drive.epsilon1 = {self.epsilon1}."
             )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the bias is the ramp alone."""
+        return self.epsilon is None and not any(scanned_values(self.amplitude))
 
     @property
     def duration(self) -> float:

@@ -31,7 +31,7 @@ from sse_dask.physics.values import Numbers, Scan, non_negative_scan, positive_s
 
 
 class Model(Section):
-    """What is coupled to the bath.
+    """A model is what is coupled to the bath. Any of its real numbers may be a list or a range, which is then scanned.
 
     ``collapse`` lists Lindblad operators c in the basis of ``rho``, as QuTiP's ``c_ops`` does. Each adds
     cρc† − {c†c, ρ}/2 to dρ/dt.
@@ -82,6 +82,10 @@ class SpinModel(Model):
     def _spins(self) -> int:
         return 1
 
+    def deltas(self) -> tuple[Scan, ...]:
+        """The Δ of each spin."""
+        return (self.delta,) * self._spins()
+
     def reference_delta(self) -> float:
         return single(self.delta)
 
@@ -113,7 +117,7 @@ class SpinModel(Model):
 class Spin(SpinModel):
     """One spin: H = (Δ/2) σx + (ε(t)/2) σz.
 
-    ``initial`` is a label such as ``"+z"`` or ``"-x"``, ``"ground"``, a vector or a density matrix.
+    ``delta`` is Δ. ``initial`` is a label such as ``"+z"`` or ``"-x"``, ``"ground"``, a vector or a density matrix.
 
     >>> Spin(delta=1.0, initial="+x").initial
     ('+x',)
@@ -135,12 +139,12 @@ class Spin(SpinModel):
 class Dimer(SpinModel):
     """Two spins: H = (Δ/2) σx_1 + (Δ_2/2) σx_2 + ε(t) S − K σz_1 σz_2.
 
-    ``delta2`` defaults to ``delta``. ``initial`` is a label per spin, ``"T+"``, ``"T0"``, ``"T-"``, ``"S"``,
-    ``"ground"``, or a vector or density matrix in the order ++, +-, -+, --. ``distance`` = ω_c a / v_s puts the spins
-    a apart, so that the J between them is J(ω) cos(ω a / v_s).
+    ``delta`` is Δ, and ``delta2`` is Δ_2, which defaults to it. ``K`` > 0 is ferromagnetic. ``initial`` is a label per
+    spin, ``"T+"``, ``"T0"``, ``"T-"``, ``"S"``, ``"ground"``, or a vector or density matrix in the order ++, +-, -+,
+    --. ``distance`` = ω_c a / v_s puts the spins a apart, so that the J between them is J(ω) cos(ω a / v_s).
 
-    >>> Dimer(K=[0.0, 0.5]).axes()
-    {'K': (0.0, 0.5)}
+    >>> Dimer(K=[0.0, 0.5]).K
+    (0.0, 0.5)
     """
 
     kind: ClassVar[str] = "dimer"
@@ -168,6 +172,9 @@ class Dimer(SpinModel):
     def _second_delta(self) -> Scan:
         return self.delta if self.delta2 is None else self.delta2
 
+    def deltas(self) -> tuple[Scan, ...]:
+        return self.delta, self._second_delta()
+
     def resolved(self) -> Self:
         return self.at(delta2=self._second_delta())
 
@@ -193,7 +200,7 @@ class Dimer(SpinModel):
 
 
 class Cluster(SpinModel):
-    """``spins`` = M identical spins with the coupling −(K/M) Σ_{p≠r} σz_p σz_r.
+    """``spins`` = M identical spins with the tunnelling ``delta`` and the coupling −(K/M) Σ_{p≠r} σz_p σz_r.
 
     ``initial`` is one label for all, a label per spin, ``"ground"``, or a vector or density matrix over either
     the 2^M configurations or the M + 1 symmetric states from S = M/2 down.
@@ -227,6 +234,7 @@ class Array(SpinModel):
     """The mean-field array: one spin in its own bath, with the bias ε(t) − 2 K_r ⟨σz(t)⟩.
 
     K_r = K + α ω_c, or with ``spacing`` = ω_c a / v_s the lattice sum K + α ω_c Σ_{j≥1} 1 / (1 + j² spacing²).
+    ``delta`` and ``initial`` are those of :class:`Spin`, and ``K`` is the coupling without the bath.
     ``"ground"`` is the mean-field ground state without the bath; of two equal wells it takes ⟨σz⟩ > 0.
     """
 

@@ -1,4 +1,9 @@
-"""Closed forms that go with the paper's studies. Arguments broadcast, and may be xarray objects."""
+"""Closed forms that go with the paper's studies.
+
+``alpha`` and ``omega_c`` are α and ω_c of the ohmic bath, ``delta`` and ``delta2`` are the tunnellings Δ and Δ_2, ``K``
+is the Ising coupling, and ``v`` is the speed of a sweep. Arguments broadcast, and may be xarray objects. Each function
+returns the value of its formula.
+"""
 
 from typing import Any
 
@@ -6,6 +11,24 @@ import numpy as np
 from scipy import integrate, optimize, special
 
 from sse_dask.errors import InputError
+
+__all__ = [
+    "effective_velocity",
+    "freeze_out_bias",
+    "induced_coupling",
+    "kernel_b",
+    "kernel_l1",
+    "kernel_l2",
+    "landau_zener",
+    "landau_zener_triplet",
+    "lattice_sum",
+    "quench_rate",
+    "renormalized_tunnelling",
+    "synchronization_boundary",
+    "toy_correlation",
+    "variational_correlation",
+    "variational_parameters",
+]
 
 # A float, a NumPy array or an xarray.DataArray. A result is of its arguments' kind, which a union could not say.
 Number = Any
@@ -39,7 +62,7 @@ def induced_coupling(x: Number, alpha: Number, omega_c: Number) -> Number:
 
 
 def lattice_sum(spacing: Number) -> Number:
-    """Σ_{j≥1} 1 / (1 + j² x²) = (y coth y − 1) / 2 with y = π/x, for x = ω_c a / v_s."""
+    """Σ_{j≥1} 1 / (1 + j² x²) = (y coth y − 1) / 2 with y = π/x, for x = ``spacing`` = ω_c a / v_s."""
     y = np.pi / spacing
     return (y / np.tanh(y) - 1) / 2
 
@@ -57,12 +80,12 @@ def kernel_l1(t: Number, x: Number, alpha: Number, omega_c: Number) -> Number:
 
 
 def kernel_l2(t: Number, x: Number, alpha: Number, omega_c: Number) -> Number:
-    """L_2(t, x) = ∫ J(ω) cos(ωt) cos(ωx) dω at T = 0."""
+    """L_2(t, x) = ∫ J(ω) cos(ωt) cos(ωx) dω at T = 0, where x is the distance over the speed of sound."""
     return _bath_correlation(t, x, alpha, omega_c).real
 
 
 def kernel_b(tau: Number, x: Number, alpha: Number, omega_c: Number) -> Number:
-    """B(τ, x) = ∫ J(ω) exp(−ω|τ|) cos(ωx) dω, the kernel in imaginary time at T = 0."""
+    """B(τ, x) = ∫ J(ω) exp(−ω|τ|) cos(ωx) dω, the kernel at T = 0 in the imaginary time τ = ``tau``."""
     return _bath_correlation(1j * np.abs(tau), x, alpha, omega_c).real
 
 
@@ -77,6 +100,7 @@ def variational_parameters(alpha: float, omega_c: float, delta: float = 1.0) -> 
 
     Δ̃_r = Δ exp[−α ∫ G² e^(−ω/ω_c) dω/ω] and K̃_r = α ∫ G (2 − G) e^(−ω/ω_c) dω, where G = ω / (ω + χ) and
     χ = Δ̃_r² / (√(K̃_r² + Δ̃_r²) + K̃_r). Iterating down from χ = Δ finds the solution that connects to α = 0.
+    It takes plain numbers only.
     """
     u = _LOG_FREQUENCIES
     omega = omega_c * np.exp(u)
@@ -102,7 +126,10 @@ def variational_correlation(alpha: Number, omega_c: Number, delta: Number = 1.0)
 
 
 def landau_zener(v: Number, delta: Number = 1.0, spins: int = 1) -> Number:
-    """exp(−π M Δ² / 2v): the probability that M spins all stay up through a full sweep at T = 0, for any α and K."""
+    """exp(−π M Δ² / 2|v|): the probability that M = ``spins`` spins all stay as they are through a full sweep.
+
+    It holds at T = 0 for any α and K, if they start in their lowest level: up for v > 0. It does not for the array.
+    """
     return np.exp(-np.pi * spins * delta**2 / (2 * np.abs(v)))
 
 

@@ -2,14 +2,16 @@
 "must be a number", which ``Section._checked`` completes with the key and the value.
 """
 
+import decimal
 import difflib
 import inspect
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import TypeGuard
+from functools import partial
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +20,10 @@ from sse_dask import limits
 
 # Far beyond any unit in use. They only keep products of a few inputs from overflowing.
 LARGEST, SMALLEST = 1e100, 1e-100
+SPACINGS = ("linear", "geometric", "log")  # of a range. The last two are the same
+_GEOMETRIC_DIGITS = 50  # so many more than a float's 17 that the ratio's own rounding never shows in its powers
+
+Entry = TypeVar("Entry")
 
 
 class Axis(tuple[float, ...]):
@@ -26,7 +32,7 @@ class Axis(tuple[float, ...]):
     is_float32 = False  # if they were given so, the dataset's coordinate is too, and ``sel`` finds either spelling
 
 
-Numbers = float | ArrayLike | Mapping[str, float]  # as given: a number, several, or a range {start, stop, num}
+Numbers = float | ArrayLike | Mapping[str, float | str]  # as given: a number, several, or a range
 Scan = float | Axis  # as checked
 
 
@@ -125,15 +131,40 @@ def evenly_spaced(start: float, stop: float, num: int) -> tuple[float, ...]:
     return tuple((first_numerator * (gaps - i) + last_numerator * i) / denominator for i in range(num))
 
 
-def expand_range(value: Mapping[str, object]) -> tuple[float, ...]:
-    given = {str(key).lower(): entry for key, entry in value.items()}
-    if set(given) != {"start", "stop", "num"}:
-        raise ValueError("must have exactly the keys start, stop and num to be a range")
+def geometrically_spaced(start: float, stop: float, num: int) -> tuple[float, ...]:
+    """Like ``numpy.geomspace``, but rounded only once. So round values are exact, and finer ranges hold coarser ones.
+
+    >>> geometrically_spaced(0.003, 30.0, 5)
+    (0.003, 0.03, 0.3, 3.0, 30.0)
+    """
+    with decimal.localcontext(decimal.Context(prec=_GEOMETRIC_DIGITS)):
+        first, last = decimal.Decimal(repr(start)), decimal.Decimal(repr(stop))
+        ratio = (last / first) ** (decimal.Decimal(1) / max(num - 1, 1))
+        return tuple(float(first * ratio**i) for i in range(num))
+
+
+def _range_entry(key: str, value: object, check: Callable[[object], Entry]) -> Entry:
     try:
-        num = whole(given["num"], least=1, most=limits.GRID_POINTS)
+        return check(value)
     except ValueError as error:
-        raise ValueError(f"is a range whose num {error}") from None
-    return evenly_spaced(real(given["start"]), real(given["stop"]), num)
+        raise ValueError(f"is a range whose {key} {error}") from None
+
+
+def expand_range(value: Mapping[str, object]) -> tuple[float, ...]:
+    """The values of {start, stop, num}, which may also have a ``spacing``."""
+    given = {str(key).strip().lower(): entry for key, entry in value.items()}
+    if set(given) - {"spacing"} != {"start", "stop", "num"} or len(given) < len(value):
+        raise ValueError("must have exactly the keys start, stop and num to be a range, and may have spacing")
+    start, stop = (_range_entry(key, given[key], real) for key in ("start", "stop"))
+    num = _range_entry("num", given["num"], partial(whole, least=1, most=limits.GRID_POINTS))
+    spacing = _range_entry("spacing", given.get("spacing", "linear"), partial(choice, among=SPACINGS))
+    if spacing == "linear":
+        return evenly_spaced(start, stop, num)
+    if start == 0 or stop == 0:
+        raise ValueError("is a geometric range, which cannot start or stop at 0. To include 0, list the values")
+    if (start < 0) != (stop < 0):
+        raise ValueError("is a geometric range, whose start and stop must have the same sign")
+    return geometrically_spaced(start, stop, num)
 
 
 def axis(values: Iterable[object]) -> Axis:

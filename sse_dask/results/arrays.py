@@ -3,16 +3,20 @@
 import logging
 from collections.abc import Hashable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 log = logging.getLogger("sse_dask")
 
+# A smaller dataset is first encoded in memory. On a disk, Zarr's many small requests take over twice as long.
+BUFFERED_BYTES = 2**25
+
 
 def write_zarr(ds: xr.Dataset, folder: Path) -> None:
     """Into a new folder, in Zarr format 2, which every version of xarray opens without a warning."""
-    from zarr.storage import LocalStore
+    from zarr.storage import LocalStore, MemoryStore
 
     folder.mkdir()
     twins = case_twins(ds.variables)
@@ -22,7 +26,12 @@ def write_zarr(ds: xr.Dataset, folder: Path) -> None:
         ds = ds.rename(renamed).assign_attrs(renamed=renamed)
     # With NaN as the fill value, a chunk that goes missing cannot pass for zeros.
     encoding = {name: {"_FillValue": complex(np.nan, np.nan)} for name in ds.variables if ds[name].dtype.kind == "c"}
-    ds.drop_encoding().to_zarr(LocalStore(folder), mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+    files: dict[str, Any] = {}
+    store = MemoryStore(files) if ds.nbytes < BUFFERED_BYTES else LocalStore(folder)
+    ds.drop_encoding().to_zarr(store, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content.to_bytes())
 
 
 def read_zarr(folder: Path) -> xr.Dataset:

@@ -104,7 +104,10 @@ def _pooled(run: Run, method: Method, parts: list[tuple[Record, Estimate]]) -> t
 
 
 def merge(stores: Sequence[str | os.PathLike], store: str | os.PathLike, *, overwrite: bool = False) -> xr.Dataset:
-    """Pool ``stores`` into the new ``store``. They must hold the same physics, and no point twice with one seed."""
+    """Pool ``stores`` into the new ``store``, and return its dataset.
+
+    They must hold the same physics, and no point twice with one seed. ``overwrite`` replaces a store that exists.
+    """
     if isinstance(stores, str | os.PathLike) or len(stores) < 2:
         raise InputError("merge needs at least two stores.")
     sources, output = [Store(path) for path in stores], Store(store)

@@ -111,6 +111,13 @@ def test_synchronization_regimes_and_onset():
     assert found.onset[2:].isnull().all()
 
 
+def test_the_onset_of_an_exact_curve_is_within_its_error_between_outputs():
+    onsets = xr.DataArray([2.05, 2.12, 2.2, 2.25], dims="case")
+    found = analysis.synchronization(synthetic("szsz", 1 - np.exp(onsets - TIMES), noise=1e-9))
+    assert (abs(found.onset - onsets) <= found.onset_error + 1e-12).all()
+    assert (found.onset_error < 0.01).all()
+
+
 def test_entanglement_of_werner_states():
     bell = np.array([0, 1, 1j, 0]) / np.sqrt(2)
     for p in (0.2, 0.8, 1.0):

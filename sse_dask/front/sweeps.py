@@ -1,0 +1,140 @@
+"""The end of a sweep, as a picture shows it: which numbers, and over which window of the bias."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from sse_dask.analysis.outcomes import FEWEST_OUTPUTS, SWEEP_SHARE, late_average, late_window
+from sse_dask.front.origin import Origin
+from sse_dask.front.series import COHERENCES, chosen_variables
+from sse_dask.physics.states import ROUNDING, Matrix, density
+from sse_dask.physics.values import Axis, Scan
+from sse_dask.results.labels import RUNNING
+
+TRIPLET = ["p_T_plus", "p_T_zero", "p_T_minus"]
+SYMBOLS = {"time": "t", "epsilon": "ε", "passage": "passage"}
+# A window is averaged only if the bias changes by less than this share of itself, which keeps the crossing out of it.
+WIDEST_WINDOW = 0.5
+
+
+def _running(ds: xr.Dataset) -> str | None:
+    """What the sweep runs along, also once that has been fixed or averaged over."""
+    if "sweep_start" in ds.coords:
+        return ds["sweep_start"].attrs.get("along")
+    return next((name for name in ("epsilon", "passage", "time") if name in ds.coords), None)
+
+
+def _window(ds: xr.Dataset) -> tuple[float, float]:
+    """The first and the last output that the numbers of ``ds`` stand for, or would once it is at its end."""
+    if "sweep_start" in ds.coords:
+        return ds["window_start"].item(), ds["window_end"].item()
+    last = ds[_running(ds)].values.ravel()[-1]
+    return last, last
+
+
+def _by_point(name: str, value: Scan) -> xr.DataArray:
+    return xr.DataArray(list(value), dims=name) if isinstance(value, Axis) else xr.DataArray(value)
+
+
+def _ramp(origin: Origin, along: str | None, output: float) -> xr.DataArray:
+    """The linear part of the bias at one output, for each point."""
+    drive = origin.drive
+    first = _by_point("epsilon0", drive.epsilon0)
+    if drive.epsilon1 is None:
+        return first + _by_point("v", drive.v) * output
+    if along == "passage":
+        share_of_way = 1 - abs(output % 2 - 1)
+        return first + (_by_point("epsilon1", drive.epsilon1) - first) * share_of_way
+    return xr.DataArray(output)
+
+
+def initial_bias(origin: Origin) -> xr.DataArray:
+    return _by_point("epsilon0", origin.drive.epsilon0) + _by_point("v", origin.drive.v) * origin.start
+
+
+def final_bias(ds: xr.Dataset, origin: Origin) -> xr.DataArray:
+    return _ramp(origin, _running(ds), _window(ds)[1])
+
+
+def is_sweep(ds: xr.Dataset, origin: Origin | None) -> bool:
+    """A ramp to ``epsilon1``, the outcome of one, or a run in time whose bias is a ramp through 0 at every point."""
+    along = _running(ds)
+    if along in ("epsilon", "passage"):
+        return True
+    if along is None or origin is None or origin.drive.epsilon1 is not None:
+        return False
+    return origin.drive.is_linear and bool((initial_bias(origin) * final_bias(ds, origin) < 0).all())
+
+
+def _can_average(ds: xr.Dataset, along: str, share: float, origin: Origin | None) -> bool:
+    window = ds[along].values[late_window(ds[along].values, share) :]
+    if len(window) < FEWEST_OUTPUTS or (origin is None and along != "epsilon"):
+        return False
+    first, last = (output if origin is None else _ramp(origin, along, output) for output in window[[0, -1]])
+    return bool(np.all(abs(last - first) <= WIDEST_WINDOW * abs(last)))
+
+
+def outcome(ds: xr.Dataset, names: Sequence[str], origin: Origin | None) -> xr.Dataset:
+    """As ``analysis.sweep_outcome`` gives it, or the last output where that average cannot be taken."""
+    along = next((dim for dim in RUNNING if dim in ds.dims), None)
+    if along is None:
+        return ds
+    passages = 1 if origin is None else origin.drive.passages or 1
+    share = SWEEP_SHARE / passages
+    needed = [name + suffix for name in names for suffix in ("_stderr", "_systematic", "_jackknife")]
+    has_all = all(name in ds for name in (*needed, "status", "trusted_until")) and "time" in ds.coords
+    if not has_all or set(names) & set(COHERENCES) or not _can_average(ds, along, share, origin):
+        return ds.isel({along: -1})
+    return late_average(ds, names, share)
+
+
+def start_sign(origin: Origin | None) -> int | None:
+    """+1 if all spins start up and −1 if all start down. The ground state counts as the one that it is close to."""
+    initial = None if origin is None else getattr(origin.model, "initial", None)
+    if origin is not None and initial == "ground":
+        signs = np.unique(-np.sign(initial_bias(origin)))
+        return int(signs[0]) if len(signs) == 1 and signs[0] != 0 else None
+    if isinstance(initial, Matrix):
+        weights = np.diag(density(initial.array)).real  # all up is the first state, and all down the last
+        return 1 if weights[0] > 1 - ROUNDING else -1 if weights[-1] > 1 - ROUNDING else None
+    labels = set(initial) if isinstance(initial, tuple) else {initial}
+    if labels in ({"+z"}, {"T+"}):
+        return 1
+    return -1 if labels in ({"-z"}, {"T-"}) else None
+
+
+def polarized_state(spins: int, sign: int) -> tuple[str, float]:
+    """Its two labels along ``state``: for a few spins, and for many."""
+    return ("+" if sign > 0 else "-") * spins, sign * spins / 2
+
+
+def usual_outcome(ds: xr.Dataset, origin: Origin | None, *, few: bool) -> tuple[list[str], object]:
+    """The variables to draw if none are asked for, and the one ``state`` among the populations, or None for all."""
+    sign = start_sign(origin) or 1
+    if all(name in ds for name in TRIPLET):
+        return (["p_T_plus" if sign > 0 else "p_T_minus"] if few else TRIPLET), None
+    if "population" not in ds or "spin" not in ds.dims or "state" not in ds.dims:
+        names = chosen_variables(ds, None, few=True)
+        return [name for name in names if name not in COHERENCES] or names, None
+    spins = ds.sizes["spin"]
+    state = next((label for label in ds["state"].values if label in polarized_state(spins, sign)), None)
+    return (["population"] if few or spins == 1 or "sz" not in ds else ["population", "sz"]), state
+
+
+def _span(values: xr.DataArray) -> str:
+    low, high = float(values.min()) + 0, float(values.max()) + 0
+    return f"{low:g}" if low == high else f"{low:g} … {high:g}"
+
+
+def window_text(ds: xr.Dataset, origin: Origin | None) -> str:
+    """Says which sweep the numbers of ``ds`` belong to, and over which part of it they are averaged."""
+    along, (first, last) = str(_running(ds)), _window(ds)
+    mean = "" if first == last else f", mean over {SYMBOLS[along]} = {first:g} to {last:g}"
+    if origin is None:
+        return f"Sweep from {SYMBOLS[along]} = {ds['sweep_start'].item():g}{mean}" if "sweep_start" in ds.coords else ""
+    start, drive = _span(initial_bias(origin)), origin.drive
+    if drive.epsilon1 is not None and (drive.passages or 1) > 1:
+        turn = _span(_by_point("epsilon1", drive.epsilon1))
+        return f"{drive.passages} passages between ε = {start} and {turn}{mean}"
+    return f"Sweep from ε = {start} to {_span(final_bias(ds, origin))}{mean}"
