@@ -1,7 +1,7 @@
 """The studies of Henriet and Le Hur's paper, and others that go beyond it.
 
-Each is a module with ``compute``, whose defaults are the paper's parameters, and ``draw``. They use only the public
-API, so each is also an example to copy.
+Each is a module with ``compute``, whose defaults are the paper's parameters, and ``draw``. They run through the
+public API, so each is also an example to copy.
 """
 
 import importlib

@@ -1,5 +1,7 @@
 """The array's order parameter m in equilibrium, the K_r of its onset, and the exponent with which it grows."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,14 +12,24 @@ from .drawing import THEORY, finish, points
 from .lab import Lab
 
 TEMPERATURE = 1 / 32  # far below Δ_r unless α is large. The errors of m and K_c include their drift on cooling to it
-TOLERANCE = 0.005  # of m, at the quick quality
-ONSET_CHAINS = 256  # at the quick quality, which fix the onset to better than 0.1%
+QUICK_TOLERANCE = 0.014  # of m
+TOLERANCE = 0.007  # for the other qualities, which tighten it
+ONSET_CHAINS = 256  # at the quick quality, which fix the onset to about 0.1%
 DISTANCES = np.array([0.04, 0.08, 0.16, 0.28, 0.44])  # 1 − K_c/K_r. Nearer to the onset the errors are magnified
+QUICK_SWEEPS = 768  # of a chain. The automatic length would give most points far less than their tolerance
+
+
+def _length(lab: Lab) -> dict[str, Any]:
+    return {"sweeps": QUICK_SWEEPS} if lab.is_quick else {}
+
+
+def _tolerance(lab: Lab) -> float:
+    return QUICK_TOLERANCE if lab.is_quick else TOLERANCE
 
 
 def _onset(lab: Lab, bath: sse.OhmicBath) -> tuple[float, float]:
     """K_c = 1/(2χ) for one spin's susceptibility χ, and its standard error."""
-    spin = lab.equilibrate(sse.Spin(), bath, realizations=ONSET_CHAINS)
+    spin = lab.equilibrate(sse.Spin(), bath, realizations=ONSET_CHAINS, **_length(lab))
     chi = spin.susceptibility.where(sse.trusted(spin)).item()
     return 1 / (2 * chi), spin.susceptibility_stderr.item() / (2 * chi**2)
 
@@ -36,7 +48,7 @@ def _growth(lab: Lab, bath: sse.OhmicBath) -> xr.Dataset:
     m, stderr = np.full((2, len(K_r)), np.nan)
     if np.isfinite(onset):
         model = sse.Array(K=np.round(K_r - bath.mu / 2, 12))
-        ds = lab.equilibrate(model, bath, tolerance=TOLERANCE, observables="sz").isel(spin=0)
+        ds = lab.equilibrate(model, bath, tolerance=_tolerance(lab), observables="sz", **_length(lab)).isel(spin=0)
         m, stderr = ds.sz.where(sse.trusted(ds)).values, sse.error_bar(ds, "sz").values / 2
     distance = 1 - onset / K_r
     exponent = error = np.nan
@@ -55,7 +67,9 @@ def _growth(lab: Lab, bath: sse.OhmicBath) -> xr.Dataset:
 def order(lab: Lab, K: list[float], alpha: float, omega_c: float) -> xr.Dataset:
     """``order`` over K, the ``onset``, ``near_order`` over the ``distance`` from it, and the ``exponent``."""
     bath = sse.OhmicBath(alpha, omega_c, TEMPERATURE)
-    ds = lab.ground_state(sse.Array(K=K), bath, "sz", temperature=TEMPERATURE, tolerance=TOLERANCE)
+    ds = lab.ground_state(
+        sse.Array(K=K), bath, "sz", temperature=TEMPERATURE, tolerance=_tolerance(lab), **_length(lab)
+    )
     names = {"sz": "order", "sz_error": "order_error", "trusted": "order_trusted"}
     return ds.isel(spin=0, drop=True)[list(names)].rename(names).merge(_growth(lab, bath))
 

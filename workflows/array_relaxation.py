@@ -1,17 +1,39 @@
 """The mean-field array relaxing from +z, on both sides of its ferromagnetic transition."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
 from .array_order import draw_exponent, order
-from .drawing import COUPLING, SZ, TIME, band, colours, finish, panels, points, theory_line, undecided
-from .lab import Lab, curves, listed, prefixed, stacked
+from .assembly import beside, curves, listed, prefixed, stacked
+from .drawing import (
+    COUPLING,
+    SZ,
+    TIME,
+    band,
+    colours,
+    finish,
+    name_sampler,
+    panels,
+    points,
+    sampled,
+    theory_line,
+    undecided,
+)
+from .lab import Lab
 
 STARTS = {"+z": "+z", "inside a well": [np.sqrt(0.8), -np.sqrt(0.2)]}
+LATE_SHARE = 0.25  # of the long run, over which the fixed point is averaged
+
+# Near the separatrix the low ranks are far off, and an automatic rank would leap past the one that is enough.
+RANKS = {"quick": 50, "standard": 112, "full": 168}
+MEMORIES = 4
 
 
 def compute(
@@ -21,8 +43,9 @@ def compute(
     alpha: float = 0.05,
     omega_c: float = 10,
     end: float = 50,
+    long_end: float = 240,
 ) -> xr.Dataset:
-    """``coupling`` is K_r = K + α ω_c.
+    """``coupling`` is K_r = K + α ω_c. The paper's sampler runs to ``end``, and the histories on to ``long_end``.
 
     From +z the spin crosses the barrier between the two wells, and the well that it ends in can hang on the smallest
     noise. So there is also a start inside one well, at ⟨σz⟩ = 0.6 and ⟨σx⟩ = −0.8. The order parameter that both
@@ -30,52 +53,60 @@ def compute(
     """
     K_r = listed(coupling)
     K = np.round(np.subtract(K_r, alpha * omega_c), 12)
-    times = np.linspace(0, end, 201)
+    bath = sse.OhmicBath(alpha, omega_c)
+    times, long_times = np.linspace(0, end, 201), np.linspace(0, max(long_end, end), 481)
 
     def relaxed(start: str) -> xr.Dataset:
-        model, bath = sse.Array(K=K, initial=STARTS[start]), sse.OhmicBath(alpha, omega_c)
-        ds = lab.simulate(model, bath, times, tolerance=0.015, realizations=65_536).isel(spin=0, drop=True)
-        return curves(ds, "sz").merge(prefixed("late", sse.analysis.equilibrium(ds, "sz", share=0.3)))
+        model = sse.Array(K=K, initial=STARTS[start])
+        effort: dict[str, Any] = {"method": "histories", "rank": RANKS[lab.quality], "realizations": MEMORIES}
+        ds = lab.simulate_as_given(model, bath, np.union1d(times, long_times), **effort).isel(spin=0, drop=True)
+        fields = lab.simulate(model, bath, times, tolerance=0.04, realizations=8192).isel(spin=0, drop=True)
+        long = ds.sel(time=long_times)
+        parts = [
+            beside(ds.sel(time=times), fields, "sz"),
+            prefixed("long", curves(long, "sz"), "time"),
+            prefixed("late", sse.analysis.equilibrium(long, "sz", share=LATE_SHARE)),
+        ]
+        return xr.merge(parts)
 
     tunnelling = sse.theory.renormalized_tunnelling(alpha, omega_c)
     ds = stacked("start", list(STARTS), relaxed).merge(order(lab, K.tolist(), alpha, omega_c))
     return ds.assign_coords(coupling=("K", K_r), delta_r=tunnelling)
 
 
-def draw(ds: xr.Dataset) -> Figure:
-    figure, (left, right, last) = panels(3, size=(5.0, 4.4))
-    for i, colour in enumerate(colours(ds.sizes["K"])):
-        band(left, ds.isel(K=i, start=0), "sz", color=colour, label=f"$K_r$ = {ds.coupling.values[i]:g}")
-    finish(left, TIME, SZ, "from $+z$; dotted: not trusted", ncols=5, columnspacing=1)
-    for start, marker, shift in zip(STARTS, "os", (-0.008, 0.008)):
+def _draw_fixed_points(axes: Axes, ds: xr.Dataset) -> None:
+    for start, marker, size in zip(STARTS, "os", (7, 3)):
         one = ds.sel(start=start)
         points(
-            right,
-            ds.coupling + shift,
-            one,
-            "late_sz",
-            one.late_settled,
-            marker=marker,
-            label=f"from {start} (hollow: not settled)",
+            axes, ds.coupling, one, "late_sz", one.late_settled, marker=marker, markersize=size, label=f"from {start}"
         )
-    points(
-        right, ds.coupling, ds, "order", ds.order_trusted, color="black", marker="_", markersize=12, label="equilibrium"
-    )
+    style: dict[str, Any] = {"color": "black", "marker": "_", "markersize": 14}
+    points(axes, ds.coupling, ds, "order", ds.order_trusted, label="equilibrium", **style)
+    points(axes, ds.coupling, ds.assign(order=-ds.order), "order", ds.order_trusted, **style)
     K_r = np.linspace(1e-3, ds.coupling.max().item(), 400)
     for gap, dashes, label in ((1, "--", r"\Delta"), (ds.delta_r.item(), ":", r"\Delta_r")):
         order = np.sqrt(np.maximum(1 - (gap / (2 * K_r)) ** 2, 0))
-        style = theory_line(dashes)
-        right.plot(K_r, order, label=f"ground state of bare spins with ${label}$", **style)
-        right.plot(K_r, -order, **style)
-    right.set_ylim(-1.05, 1.35)
+        axes.plot(K_r, order, label=f"bare spins with ${label}$", **theory_line(dashes))
+        axes.plot(K_r, -order, **theory_line(dashes))
+    axes.set_ylim(-1.05, 1.25)
     for row, start in enumerate(STARTS):
-        undecided(right, ds.coupling, ds.late_sz.sel(start=start), f"from {start}", f"C{row}", row)
-    finish(
-        right,
-        COUPLING,
-        f"late {SZ}",
-        rf"$t\Delta$ from {ds.window_start.item():g} to {ds.window_end.item():g}",
-        ncols=1,
-    )
-    draw_exponent(last, ds)
+        undecided(axes, ds.coupling, ds.late_sz.sel(start=start), f"from {start}", f"C{row}", row)
+    title = rf"mean over $t\Delta$ = {ds.window_start.item():g} to {ds.window_end.item():g}; hollow: not settled"
+    finish(axes, COUPLING, f"late {SZ}", title, ncols=3)
+
+
+def draw(ds: xr.Dataset) -> Figure:
+    figure, (early, long, fixed_points, exponent) = panels(4, 2, (5.6, 4.0))
+    for i, colour in enumerate(colours(ds.sizes["K"])):
+        one = ds.isel(K=i, start=0)
+        band(early, one, "sz", color=colour, linewidth=0.9)
+        sampled(early, one, "sz", colour)
+        label = f"$K_r$ = {ds.coupling.values[i]:g}"
+        band(long, one.assign(trusted=one.long_trusted), "long_sz", color=colour, linewidth=0.9, label=label)
+    name_sampler(early)
+    early.set_ylim(-1.1, 1.1)
+    finish(early, TIME, SZ, "from $+z$")
+    finish(long, TIME, SZ, "on to the fixed point", ncols=5, columnspacing=1)
+    _draw_fixed_points(fixed_points, ds)
+    draw_exponent(exponent, ds)
     return figure

@@ -10,9 +10,25 @@ from numpy.typing import ArrayLike
 import sse_dask as sse
 from sse_dask.statistics.verdict import GOOD
 
-from .drawing import BIAS, COUPLING, SZ, THEORY, band, colours, finish, panels, points, theory_line
-from .lab import NO_BATH, Lab, curves, listed, prefixed
-from .sweeps import outcome, sweep, window_text
+from .assembly import curves, listed, prefixed
+from .drawing import (
+    BIAS,
+    COUPLING,
+    SZ,
+    THEORY,
+    band,
+    colours,
+    finish,
+    name_sampler,
+    panels,
+    points,
+    sampled_points,
+    theory_line,
+)
+from .lab import NO_BATH, Lab
+from .sweeps import outcome, sweep, sweep_by_histories, window_text
+
+DOTS = {"linestyle": "none", "marker": ".", "markersize": 3}  # the outputs alias the ripple, so no line joins them
 
 
 def compute(
@@ -32,8 +48,10 @@ def compute(
         return ds.rename({dim: "coupling"}).assign_coords(coupling=K_r).drop_vars("time")
 
     direct = sweep(lab, sse.Array(K=K_r), NO_BATH, v, window, tolerance=1e-3)
-    induced = sweep(lab, sse.Array(), sse.OhmicBath(K_r / omega_c, omega_c), v, window, tolerance=0.008)
+    coupled = lab, sse.Array(), sse.OhmicBath(K_r / omega_c, omega_c), v, window
+    induced, fields = sweep_by_histories(*coupled, tolerance=0.004), sweep(*coupled, tolerance=0.02)
     parts = [
+        prefixed("fields_induced", outcome(fields, "sz")).rename(alpha="coupling").assign_coords(coupling=K_r),
         labelled(curves(induced, "sz").isel(spin=0, drop=True), "alpha"),
         prefixed("induced", outcome(induced, "sz")).rename(alpha="coupling").assign_coords(coupling=K_r),
         prefixed("direct", outcome(direct, "sz")).rename(K="coupling"),
@@ -52,10 +70,12 @@ def compute(
 def draw(ds: xr.Dataset) -> Figure:
     figure, (left, right) = panels(2, size=(5.0, 4.4))
     for K_r, colour in zip(ds.coupling.values, colours(ds.sizes["coupling"])):
-        band(left, ds.sel(coupling=K_r), "sz", color=colour, label=f"$K_r$ = {K_r:g}", linewidth=0.9)
+        band(left, ds.sel(coupling=K_r), "sz", color=colour, label=f"$K_r$ = {K_r:g}", **DOTS)
     finish(left, BIAS, SZ, r"bath-induced: $K_r = \alpha\omega_c$", ncols=3)
     points(right, ds.coupling, ds, "direct_sz", color="C2", marker="s", label="direct")
     points(right, ds.coupling, ds, "induced_sz", ds.induced_status.isin(GOOD), color="C0", label="bath-induced")
+    sampled_points(right, ds.coupling, ds, "induced_sz", "C0")
+    name_sampler(right)
     right.plot(ds.theory_coupling, ds.kibble_zurek, label=r"Kibble-Zurek with $\Delta$", **THEORY)
     right.plot(
         ds.theory_coupling,

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import threading
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
@@ -17,7 +18,9 @@ from sse_dask.paths import PathName, local_path, replace_folder
 from sse_dask.results.arrays import write_zarr
 
 from .lab import EFFORT, Lab
-from .names import STUDIES
+from .names import MODULES, STUDIES
+
+_DRAWING = threading.Lock()  # Matplotlib is not safe on several threads
 
 
 def full_core_hours(names: Iterable[str]) -> float:
@@ -30,7 +33,8 @@ def full_core_hours(names: Iterable[str]) -> float:
 def _module(name: str) -> ModuleType:
     if name.lower() not in STUDIES:
         raise sse.InputError(f"The study is {name!r}, but it must be one of {', '.join(STUDIES)}.")
-    return import_module(f".{name.lower().replace('-', '_')}", __package__)
+    module = MODULES.get(name.lower(), name.lower().replace("-", "_"))
+    return import_module(f".{module}", __package__)
 
 
 def _is_numeric(value: object, is_single: bool) -> bool:
@@ -92,8 +96,10 @@ def reproduce(
 ) -> xr.Dataset:
     """Run a study, and write its numbers to ``NAME.zarr`` and its figure to ``NAME.png`` in ``folder``.
 
+    It returns those numbers. ``name`` is one of ``STUDIES``, and ``quality`` is "quick", "standard" or "full".
     ``parameters`` replace the defaults of the study's ``compute``. The runs themselves are kept in ``folder/runs``, so
-    calling this again resumes, and a higher quality extends them.
+    calling this again resumes, and a higher quality reuses what it can. The other keywords are those of
+    ``sse_dask.run``.
     """
     _checked_output(name, folder, quality, parameters)  # before any worker starts
     with sse.connect(scheduler, workers, cluster) as backend:
@@ -126,5 +132,6 @@ def run_study(
         "sse_dask_version": sse.__version__,
     }
     _save(ds, path)
-    sse.plotting.save(study.draw(ds), path.with_suffix(".png"))
+    with _DRAWING:
+        sse.plotting.save(study.draw(ds), path.with_suffix(".png"))
     return ds

@@ -1,4 +1,4 @@
-"""How p(T+) converges with the number of steps, and where the one-field scaling approximation fails."""
+"""How the paper's sampler converges with the number of steps, and where its one-field scaling approximation fails."""
 
 from typing import Any
 
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
+from .assembly import curves, listed, prefixed, stacked
 from .drawing import THEORY, TIME, band, colours, finish, panels, points
-from .lab import Lab, curves, listed, prefixed, stacked
+from .lab import Lab
 
 
 def compute(
@@ -31,12 +32,12 @@ def compute(
     def with_steps(n: int) -> xr.Dataset:
         ds = run(alpha, realizations=16_384, step=end / n)
         difference = abs(ds.p_T_plus - exact.p_T_plus)
-        noise = 2 * np.hypot(ds.p_T_plus_stderr, exact.p_T_plus_stderr) + exact.step_error
+        noise = 2 * ds.p_T_plus_stderr + sse.error_bar(exact, "p_T_plus")
         noise_at_worst = noise[difference.argmax("time")].drop_vars("time")
         numbers = {"deviation": difference.max(), "deviation_error": noise_at_worst}
         return curves(ds, "p_T_plus").assign(numbers | {"step_error": ds.step_error})
 
-    exact = run(alpha, tolerance=0.004)
+    exact = lab.histories(sse.Dimer(), sse.OhmicBath(alpha, omega_c), times, tolerance=0.006)
     methods = stacked(
         "method",
         ["exact", "scaling"],
@@ -63,10 +64,10 @@ def draw(ds: xr.Dataset) -> Figure:
             linestyle=dashes,
             label=f"{n} steps",
         )
-    left.errorbar(ds.time, ds.exact_p_T_plus, ds.exact_p_T_plus_error, label="automatic step", **THEORY)
+    left.errorbar(ds.time, ds.exact_p_T_plus, ds.exact_p_T_plus_error, label="the histories", **THEORY)
     left.set_ylim(-0.05, 1.05)
     finish(left, TIME, "$p(T_+)$", "dotted: flagged as too coarse", ncols=3)
-    points(middle, ds.steps, ds, "deviation", label="distance from the converged curve")
+    points(middle, ds.steps, ds, "deviation", label="distance from the histories")
     middle.loglog(ds.steps, ds.step_error, "x-", linewidth=0.8, label="step_error that the run reports")
     finish(middle, "steps", "largest error", ncols=1)
     for alpha, colour in zip(ds.alpha.values, colours(ds.sizes["alpha"])):

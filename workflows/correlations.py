@@ -7,14 +7,17 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
-from .drawing import ALPHA, SZSZ, colours, finish, panels, points
-from .lab import Lab, listed, prefixed, stacked
+from .assembly import listed, prefixed, stacked
+from .drawing import ALPHA, SZSZ, colours, finish, name_sampler, panels, points, sampled_points
+from .lab import Lab
 
 TEMPERATURE = 1 / 256  # the cost of a given error hardly depends on it, since a longer path averages more
 TOLERANCE = 0.002  # at the quick quality
 INITIAL_COUPLING = 0.125  # K_r at the middle one of the three α that give the curvature near α = 0
 INITIAL_TOLERANCE = 0.0008  # those lie close together, which magnifies their errors
 SETTLED_STDERRS, SETTLED_WITHIN = 2.5, 0.005  # a drift on cooling that is smaller than either counts as none
+FIELDS_WINDOW = 3  # in units of ω_c/Δ², in which T0 and T± exchange their weight several times over
+FIELDS_CUTOFF = 10  # the largest ω_c at which the paper's sampler lasts that long
 
 
 def _ground_state(lab: Lab, alpha: list[float], omega_c: float) -> xr.Dataset:
@@ -50,6 +53,17 @@ def _initial_curvature(lab: Lab, omega_c: float) -> xr.Dataset:
     return prefixed("initial", _curvature(from_zero).isel(alpha=1), "alpha")
 
 
+def _late_dynamics(lab: Lab, alpha: list[float], omega_c: float) -> xr.Dataset:
+    """The paper's way to the equilibrium: the mean at late times. NaN where its sampler does not get there."""
+    if omega_c > FIELDS_CUTOFF:
+        missing = xr.DataArray(np.full(len(alpha), np.nan), {"alpha": alpha})
+        return xr.Dataset({"fields_szsz": missing, "fields_szsz_error": missing})
+    times = np.linspace(0, FIELDS_WINDOW * omega_c, 121)
+    ds = lab.simulate(sse.Dimer(), sse.OhmicBath(alpha, omega_c), times, tolerance=0.02, realizations=32_768)
+    late = sse.analysis.equilibrium(ds, "szsz", share=0.3).reset_coords(drop=True)
+    return prefixed("fields", late[["szsz", "szsz_error"]].where(late.settled))
+
+
 def compute(
     lab: Lab,
     *,
@@ -59,7 +73,8 @@ def compute(
     """``initial_curvature`` is that of the last curve, near α = 0."""
     couplings, ratios = sorted(listed(alpha)), listed(delta_over_omega_c)
     ds = stacked("delta_over_omega_c", ratios, lambda ratio: _ground_state(lab, couplings, 1 / ratio))
-    return ds.merge(_curvature(ds)).merge(_initial_curvature(lab, 1 / ratios[-1]))
+    late = stacked("delta_over_omega_c", ratios, lambda ratio: _late_dynamics(lab, couplings, 1 / ratio))
+    return ds.merge(late).merge(_curvature(ds)).merge(_initial_curvature(lab, 1 / ratios[-1]))
 
 
 def draw(ds: xr.Dataset) -> Figure:
@@ -68,10 +83,12 @@ def draw(ds: xr.Dataset) -> Figure:
     for ratio, colour in zip(ds.delta_over_omega_c.values, colours(ds.sizes["delta_over_omega_c"])):
         curve = ds.sel(delta_over_omega_c=ratio)
         points(left, ds.alpha, curve, "szsz", curve.settled, color=colour, label=rf"$\Delta/\omega_c$ = {ratio:g}")
+        sampled_points(left, ds.alpha, curve, "szsz", colour)
         left.plot(alpha, sse.theory.toy_correlation(alpha, 1 / ratio), ":", color=colour, linewidth=1)
         left.plot(alpha, sse.theory.variational_correlation(alpha, 1 / ratio), "--", color=colour, linewidth=1)
     left.plot([], [], "k:", label="toy model")
     left.plot([], [], "k--", label="variational")
+    name_sampler(left)
     finish(left, ALPHA, SZSZ, "hollow: still changing on cooling", ncols=3)
     # The right panel shows the last of those curves.
     points(right, ds.alpha, curve, "curvature", color=colour, label="measured")

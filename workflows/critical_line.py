@@ -6,18 +6,20 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
-from .drawing import ALPHA, THEORY, finish, panels, points, undecided
-from .exponents import INVISIBLE, NEAR_CROSSOVER, default_window, draw_exponents, relaxation
-from .lab import Lab, listed, stacked
+from .assembly import listed, stacked
+from .drawing import ALPHA, THEORY, finish, name_sampler, panels, points, sampled_points, undecided
+from .exponents import INVISIBLE, NEAR_CROSSOVER, default_window, draw_exponents, relaxation, sampled_crossover
+from .lab import Lab
 
 ALPHAS = (0.07, *NEAR_CROSSOVER, 0.18, 0.21, 0.25)  # far enough to enclose the paper's criterion
-TOLERANCE = 0.005  # of α_c at the quick quality
+QUICK_TOLERANCE = 0.008  # of α_c
+TOLERANCE = 0.005  # for the other qualities, which tighten it
 
 
 def bracket(K: float, omega_c: float) -> list[float]:
     """α_c lies near 1/4 or near K_r = 0, whichever is larger, and above them by an amount of the order of Δ/ω_c."""
     limit = max(1 / 4, -K / omega_c)
-    return [0.8 * limit, 1.1 * limit + 1.5 / omega_c]
+    return [limit - 0.05, limit + 0.025 + 1.5 / omega_c]
 
 
 def compute(
@@ -36,8 +38,10 @@ def compute(
         omega_c = 1 / ratio
         window = end or default_window(omega_c)
         dynamics = relaxation(lab, [0.0], ALPHAS, omega_c, window, realizations).isel(K=0, drop=True)
-        critical = lab.critical_coupling(sse.Dimer(), sse.OhmicBath(bracket(0, omega_c), omega_c), TOLERANCE)
-        return dynamics.merge(critical).assign(end=window)
+        tolerance = QUICK_TOLERANCE if lab.is_quick else TOLERANCE
+        critical = lab.critical_coupling(sse.Dimer(), sse.OhmicBath(bracket(0, omega_c), omega_c), tolerance)
+        fields = sampled_crossover(lab, 0.0, omega_c, window, realizations)
+        return xr.merge([dynamics, critical, fields]).assign(end=window)
 
     return stacked("delta_over_omega_c", listed(delta_over_omega_c), column)
 
@@ -48,6 +52,8 @@ def draw(ds: xr.Dataset) -> Figure:
     draw_exponents(left, ds, "delta_over_omega_c", r"$\Delta/\omega_c$")
     points(right, ratio, ds, "critical", color="C3", label=r"$\alpha_c$, from the equilibrium")
     points(right, ratio, ds, "crossover", color="C0", marker="s", label=r"crossover: $\theta = 1$")
+    sampled_points(right, ratio, ds, "crossover", "C0")
+    name_sampler(right)
     for share, marker, window, shift in ((1, "^", "the window", 1.06), (0.5, "v", "half the window", 1.12)):
         label = f"the paper's criterion: $p(T_-) < {INVISIBLE}$ through {window}"
         points(right, shift * ratio, ds.sel(share=share), "frozen", color="grey", marker=marker, label=label)

@@ -7,23 +7,26 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
-from .drawing import TIME, TRIPLET, band, finish, panels
-from .lab import Lab, curves, listed
+from .assembly import beside, listed
+from .drawing import TIME, TRIPLET, band, finish, name_sampler, panels, sampled
+from .lab import Lab
 
 ALPHA = (0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.12, 0.14)
 
 
 def compute(lab: Lab, *, alpha: ArrayLike = ALPHA, omega_c: float = 100, K: float = 0, end: float = 50) -> xr.Dataset:
-    ds = lab.simulate(sse.Dimer(K=K), sse.OhmicBath(listed(alpha), omega_c), np.linspace(0, end, 251), tolerance=0.01)
-    return curves(ds, *TRIPLET)
+    physics = sse.Dimer(K=K), sse.OhmicBath(listed(alpha), omega_c), np.linspace(0, end, 251)
+    return beside(lab.histories(*physics, tolerance=0.01), lab.simulate(*physics, tolerance=0.03), *TRIPLET)
 
 
 def draw(ds: xr.Dataset) -> Figure:
     figure, axes = panels(ds.sizes["alpha"], 4, (3.0, 2.5))
     for panel, alpha in zip(axes, ds.alpha.values):
         finish(panel, TIME, "population", rf"$\alpha$ = {alpha:g}")
-        for name, label in TRIPLET.items():
-            band(panel, ds.sel(alpha=alpha), name, label=label)
+        for (name, label), colour in zip(TRIPLET.items(), ("C0", "C1", "C2")):
+            band(panel, ds.sel(alpha=alpha), name, color=colour, label=label)
+            sampled(panel, ds.sel(alpha=alpha), name, colour)
         panel.set_ylim(-0.05, 1.05)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    name_sampler(axes[0])
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 import sse_dask as sse
 from sse_dask.statistics.verdict import GOOD
 
-from .drawing import BIAS, COUPLING, THEORY, TRIPLET, finish, panels, points
-from .lab import NO_BATH, Lab, listed, prefixed
-from .sweeps import outcome, sweep, window_text
+from .assembly import listed, prefixed
+from .drawing import BIAS, COUPLING, THEORY, TRIPLET, finish, name_sampler, panels, points, sampled_points
+from .lab import NO_BATH, Lab
+from .sweeps import outcome, sweep, sweep_by_histories, window_text
 
 
 def _levels(K: list[float], bias: np.ndarray) -> xr.DataArray:
@@ -37,8 +38,9 @@ def compute(
     fine = np.round(max(K_r) * np.linspace(0, 1, 21) ** 2, 6)
     direct = outcome(sweep(lab, sse.Dimer(K=fine), NO_BATH, v, window, tolerance=1e-3), *TRIPLET)
     bath = sse.OhmicBath(np.divide(K_r, omega_c), omega_c)
-    induced = outcome(sweep(lab, sse.Dimer(), bath, v, window, tolerance=0.02), *TRIPLET)
-    induced = induced.assign_coords(coupling=("alpha", K_r))
+    induced = outcome(sweep_by_histories(lab, sse.Dimer(), bath, v, window, tolerance=0.016), *TRIPLET)
+    fields = outcome(sweep(lab, sse.Dimer(), bath, v, window, tolerance=0.04), *TRIPLET)
+    induced = induced.merge(prefixed("fields", fields), compat="override").assign_coords(coupling=("alpha", K_r))
     ds = induced.merge(prefixed("direct", direct), compat="override")
     return ds.assign(
         levels=_levels([0.0, 1.0, 4.0], np.linspace(-12, 12, 241)), survival=sse.theory.landau_zener(v, spins=2)
@@ -58,6 +60,8 @@ def draw(ds: xr.Dataset) -> Figure:
         main.plot(ds.K, value, color=colour, label=f"{state}, direct")
         main.fill_between(ds.K, value - error, value + error, color=colour, alpha=0.25, linewidth=0)
         points(main, ds.coupling, ds, name, ds.status.isin(GOOD), color=colour, label=f"{state}, bath-induced")
+        sampled_points(main, ds.coupling, ds, name, colour)
+    name_sampler(main)
     main.axhline(ds.survival.item(), label=r"$T_+$ after a full sweep: $e^{-\pi\Delta^2/v}$", **THEORY)
     finish(main, COUPLING, "final population", window_text(ds), ncols=4, bbox_to_anchor=(0.5, -0.15))
     return figure

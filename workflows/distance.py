@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
+from .assembly import curves, listed, stacked
 from .drawing import SZSZ, THEORY, TIME, band, colours, finish, panels, points
-from .lab import NO_BATH, Lab, curves, listed, stacked
+from .lab import NO_BATH, Lab
 
 DISTANCE = r"distance $x = \omega_c a/v_s$"
 OUTPUTS_PER_TIME = 5  # in 1/Δ_1
@@ -20,7 +21,7 @@ def _induced(lab: Lab, bath: sse.OhmicBath, distance: list[float], omega_c: floa
     """Without tunnelling, spin 2 stays up and turns spin 1 at the rate 4K', once sound has passed between them."""
     times = np.linspace(0, max(LEAST_PHASE_TIME, 10 * max(distance)) / omega_c, 101)
     model = sse.Dimer(0, initial=["+x", "+z"], distance=distance)
-    ds = lab.simulate(model, bath, times, tolerance=0.003, observables=["sx", "sy"])
+    ds = lab.simulate(model, bath, times, tolerance=0.005, observables=["sx", "sy"])
 
     def coupling(sample: xr.Dataset, since: float = 0.75) -> xr.DataArray:
         first = sample.sel(spin=1, drop=True).sel(time=slice(since * times[-1], None))

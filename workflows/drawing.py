@@ -13,8 +13,11 @@ __all__ = ["colours", "draw_map", "panels"]
 
 TRIPLET = {"p_T_plus": "$T_+$", "p_T_zero": "$T_0$", "p_T_minus": "$T_-$"}
 TIME, BIAS, ALPHA, COUPLING = r"time $t\Delta$", r"bias $\epsilon/\Delta$", r"$\alpha$", r"$K_r/\Delta$"
+SPEED = r"speed $v/\Delta^2$"
 SZ, SZSZ = r"$\langle\sigma^z\rangle$", r"$\langle\sigma^z_1\sigma^z_2\rangle$"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+FIELDS: dict[str, Any] = {"marker": "x", "markersize": 4, "linestyle": "none", "elinewidth": 0.6, "zorder": 3}
+SAMPLED_MARKS = 16  # along a curve
 
 
 def theory_line(dashes: str) -> dict[str, Any]:
@@ -22,7 +25,7 @@ def theory_line(dashes: str) -> dict[str, Any]:
 
 
 def band(axes: Axes, ds: xr.Dataset, name: str, **style: Any) -> None:
-    """A curve made by ``lab.curves``, at one point."""
+    """A curve made by ``assembly.curves``, at one point."""
     (along,) = ds[name].dims
     draw_curve(axes, ds[along], ds[name], ds[f"{name}_error"], ds.trusted == 1, **style)
 
@@ -37,6 +40,26 @@ def points(axes: Axes, x: ArrayLike, ds: xr.Dataset, name: str, sure: ArrayLike 
     hollow = filled.copy()
     hollow.update(color=drawn.lines[0].get_color(), markerfacecolor="white", label=None, linestyle="none")
     axes.errorbar(x[~sure], y[~sure], error[~sure], **hollow)
+
+
+def sampled(axes: Axes, ds: xr.Dataset, name: str, colour: Any) -> None:
+    """The paper's sampler beside a curve made by ``assembly.beside``, at a few of the times that it vouches for."""
+    (along,) = ds[name].dims
+    stride = max(ds.sizes[along] // SAMPLED_MARKS, 1)
+    shown = ds.isel({along: slice(stride // 2, None, stride)})
+    value = shown[f"fields_{name}"].where(shown.fields_trusted == 1)
+    axes.errorbar(shown[along], value, shown[f"fields_{name}_error"], color=colour, **FIELDS)
+
+
+def sampled_points(axes: Axes, x: ArrayLike, ds: xr.Dataset, name: str, colour: Any) -> None:
+    """The paper's sampler at the places of ``points``, with crosses that reach beyond their markers."""
+    style: dict[str, Any] = FIELDS | {"markersize": 9, "markeredgewidth": 0.8}
+    axes.errorbar(np.asarray(x), ds[f"fields_{name}"], ds[f"fields_{name}_error"], color=colour, **style)
+
+
+def name_sampler(axes: Axes) -> None:
+    """One entry in the legend for all its marks."""
+    axes.errorbar([], [], [], color="black", label="the paper's sampler", **FIELDS)
 
 
 def undecided(axes: Axes, x: ArrayLike, values: xr.DataArray, what: str, colour: str, row: int = 0) -> None:

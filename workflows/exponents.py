@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 import sse_dask as sse
 from sse_dask.analysis.transitions import FEWEST_POINTS, WIDEST_THETA
 
+from .assembly import prefixed
 from .drawing import ALPHA, THEORY, colours, finish, points
 from .lab import Lab
 
@@ -23,6 +24,10 @@ OUTPUTS = 101
 RANKS = {"quick": (32, 22), "standard": (48, 32), "full": (128, 96)}
 REALIZATIONS_PER_MEMORY = 2048  # a study's ``realizations`` over the number of memories
 FEWEST_MEMORIES = 4  # that give a standard error
+
+# The largest ω_c at which p(T−) rises far enough above the noise of the paper's sampler.
+FIELDS_CUTOFFS = {"quick": 10, "standard": 20, "full": 20}
+FIELDS_FACTOR = 2  # its realizations over a study's ``realizations``
 
 # An empirical power of ω_c. It is also about the longest time that the paper's sampler, the fields, can reach.
 WINDOW_SCALE, WINDOW_POWER = 5.5, 0.66
@@ -128,6 +133,16 @@ def relaxation(
         crossover_error=crossover_error.where(is_defined),
     )
     return ds.merge(_window_criterion(ds, _reached(coarse)))
+
+
+def sampled_crossover(lab: Lab, K: float, omega_c: float, end: float, realizations: int) -> xr.Dataset:
+    """``fields_crossover``: the same from the paper's sampler, or NaN where that cannot resolve the decay."""
+    found = xr.Dataset({"crossover": np.nan, "crossover_error": np.nan})
+    if omega_c <= FIELDS_CUTOFFS[lab.quality]:
+        physics = sse.Dimer(K=[K]), sse.OhmicBath(NEAR_CROSSOVER, omega_c), np.linspace(0, end, OUTPUTS)
+        ds = lab.simulate(*physics, realizations=FIELDS_FACTOR * realizations)
+        found = sse.analysis.transitions(_fitted(ds, omega_c)).isel(K=0, drop=True)
+    return prefixed("fields", found[["crossover", "crossover_error"]])
 
 
 def draw_exponents(axes: Axes, ds: xr.Dataset, dim: str, symbol: str) -> None:

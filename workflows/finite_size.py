@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 import sse_dask as sse
 from sse_dask.statistics.verdict import GOOD
 
+from .assembly import curves, listed, prefixed, stacked
 from .drawing import BIAS, SZ, band, colours, finish, panels, points
-from .lab import Lab, curves, listed, prefixed, stacked
+from .lab import Lab
 from .sweeps import outcome, sweep, window_text
 
 
@@ -32,7 +33,8 @@ def compute(
     """
 
     def swept(model: sse.Cluster | sse.Array, strength: float) -> xr.Dataset:
-        ds = sweep(lab, model, sse.OhmicBath(strength, omega_c), v, window, tolerance=0.012)
+        tolerance = 0.02 if lab.is_quick and strength else 0.012
+        ds = sweep(lab, model, sse.OhmicBath(strength, omega_c), v, window, tolerance)
         return curves(ds, "sz").isel(spin=0, drop=True).merge(prefixed("final", outcome(ds, "sz")))
 
     def family(strength: float) -> xr.Dataset:

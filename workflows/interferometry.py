@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 import sse_dask as sse
 from sse_dask.statistics.verdict import GOOD
 
-from .drawing import draw_map, finish, panels
-from .lab import Lab, listed, stacked
+from .assembly import curves, listed, prefixed, stacked
+from .drawing import SPEED, draw_map, finish, name_sampler, panels, points, sampled_points
+from .lab import Lab
 
 VARIABLES = {"p_T_zero": "$p(T_0)$", "concurrence": "concurrence"}
+TURN = r"turning bias $\epsilon_1/\Delta$"
+INSIDE = {"loc": "best", "bbox_to_anchor": None, "ncols": 1}  # a legend below one panel would push the rows apart
 
 
 def compute(
@@ -34,11 +37,11 @@ def compute(
     drive = sse.Drive(epsilon0, speeds, epsilon1=turns, passages=2)
 
     def final(strength: float) -> xr.Dataset:
-        model = sse.Dimer(K=coupling - strength * omega_c)
-        ds = lab.simulate(model, sse.OhmicBath(strength, omega_c), times=3, drive=drive, tolerance=0.01)
-        ds = ds.isel(passage=-1).drop_vars("passage")
+        model, bath = sse.Dimer(K=coupling - strength * omega_c), sse.OhmicBath(strength, omega_c)
+        run = lab.histories if strength else lab.simulate
+        ds = run(model, bath, 3, drive, tolerance=0.01).isel(passage=-1).drop_vars("passage")
         entangled = sse.analysis.concurrence(ds)
-        error = 2 * entangled.concurrence_stderr + entangled.concurrence_bias
+        error = 2 * entangled.concurrence_stderr + abs(entangled.concurrence_bias) + 2 * ds.rho_systematic
         result = ds[["p_T_zero", "status"]].assign(
             p_T_zero_error=sse.error_bar(ds, "p_T_zero"), concurrence=entangled.concurrence, concurrence_error=error
         )
@@ -49,7 +52,13 @@ def compute(
             {f"best_{name}": best[name] for name in ("concurrence", "concurrence_error", "v", "epsilon1")}
         )
 
-    return stacked("alpha", [0.0, alpha], final)
+    ds = stacked("alpha", [0.0, alpha], final)
+    cut = sse.Drive(epsilon0, speeds, epsilon1=ds.best_epsilon1[-1].item(), passages=2)
+    model, bath = sse.Dimer(K=coupling - alpha * omega_c), sse.OhmicBath(alpha, omega_c)
+    fields = curves(lab.simulate(model, bath, 3, cut, tolerance=0.01), "p_T_zero").isel(passage=-1)
+    return ds.merge(
+        prefixed("fields", fields.where(fields.trusted)[["p_T_zero", "p_T_zero_error"]].reset_coords(drop=True))
+    )
 
 
 def draw(ds: xr.Dataset) -> Figure:
@@ -60,11 +69,20 @@ def draw(ds: xr.Dataset) -> Figure:
             draw_map(panel, one[name], ~one.status.isin(GOOD), label, vmin=0, vmax=1)
             title = rf"$\alpha$ = {alpha:g}"
             if name == "concurrence":
-                panel.plot(one.best_v, one.best_epsilon1, "*", color="red", markersize=10)
+                panel.plot(one.best_v, one.best_epsilon1, "*", color="red", markersize=10, clip_on=False, zorder=5)
                 title += (
-                    rf": best {one.best_concurrence.item():.3f} $\pm$ {one.best_concurrence_error.item():.3f} (star)"
+                    rf": best {one.best_concurrence.item():.4f} $\pm$ {one.best_concurrence_error.item():.4f} (star)"
                 )
-            finish(panel, r"speed $v/\Delta^2$", r"turning bias $\epsilon_1/\Delta$", title)
-        draw_map(row[2], one[f"{name}_error"], ~one.status.isin(GOOD), f"error of {label}", cmap="Greys", vmin=0)
-        finish(row[2], r"speed $v/\Delta^2$", r"turning bias $\epsilon_1/\Delta$", rf"$\alpha$ = {alpha:g}")
+            finish(panel, SPEED, TURN, title)
+
+    coupled = ds.isel(alpha=-1)
+    title = rf"$\alpha$ = {coupled.alpha.item():g}"
+    cut = coupled.sel(epsilon1=coupled.best_epsilon1)
+    points(axes[2], ds.v, cut, "p_T_zero", cut.status.isin(GOOD), color="C0", label="the histories")
+    sampled_points(axes[2], ds.v, cut, "p_T_zero", "black")
+    name_sampler(axes[2])
+    finish(axes[2], SPEED, VARIABLES["p_T_zero"], rf"{title}, $\epsilon_1$ = {cut.epsilon1.item():g}", **INSIDE)
+    doubtful = ~coupled.status.isin(GOOD)
+    draw_map(axes[5], coupled.concurrence_error, doubtful, "error of the concurrence", cmap="Greys", vmin=0)
+    finish(axes[5], SPEED, TURN, title)
     return figure

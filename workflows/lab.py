@@ -3,11 +3,14 @@
 import hashlib
 import json
 import os
+import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,26 +26,33 @@ from sse_dask.statistics.verdict import GOOD
 from .critical import critical_coupling
 
 EFFORT = {"quick": 1, "standard": 6, "full": 600}  # the factor on every count of realizations
+HISTORIES_GAIN = {"quick": 1, "standard": 4, "full": 40}  # divides their tolerance, since a digit costs them little
 CRITICAL_SECONDS = 100  # that the search for one α_c may take at the quick quality
 WARMING = 4  # a ground state is checked at this many times its temperature
 NAME_DIGITS = 16  # of the hash in a store's name. Changing the hash would orphan the runs that are stored
 
-# New points in a bracket, in half widths from its middle. They avoid the middle, where the sign is least certain.
-PROBES = np.array([-0.4, 0.3])
+NO_BATH = sse.OhmicBath(0, 1)
 
-Label = TypeVar("Label")
+# Studies that run side by side have some stores in common, and a store refuses a second writer. So they take turns.
+_TURNS: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 
 @dataclass
 class Lab:
-    """With a ``folder``, every run of a study is stored there under a name made from its physics, and so resumes."""
+    """Where and how thoroughly a study runs: the first argument of each study's ``compute``.
+
+    With a ``folder``, every run is stored there under a name made from its physics, and so resumes. ``quality`` is
+    "quick", "standard" or "full", which multiply each count by 1, 6 and 600, and tighten each tolerance to match.
+    ``scheduler``, ``seed`` and ``progress`` are passed to every run. ``doubtful`` counts the points so far that were
+    neither converged nor complete.
+    """
 
     folder: str | os.PathLike | None = None
     quality: str = "quick"
     scheduler: Scheduler = None  # anything that ``sse_dask.simulate`` takes as one
     seed: int = 1
     progress: bool = False
-    doubtful: int = 0  # points so far that were neither converged nor complete
+    doubtful: int = 0
 
     def __post_init__(self) -> None:
         if self.quality not in EFFORT:
@@ -50,13 +60,15 @@ class Lab:
 
     @property
     def is_quick(self) -> bool:
+        """Whether the quality is the lowest, at which a study may cut corners."""
         return self.quality == "quick"
 
     def _store(
         self, model: Model, bath: Bath, times: ArrayLike, drive: sse.Drive | None, options: dict[str, Any]
     ) -> Path | None:
         """Where a run is kept. The name leaves out the tolerance and the count, so a higher quality extends it."""
-        if self.folder is None:
+        is_bare = getattr(bath, "alpha", None) == 0  # such a run is as quick to repeat as to store
+        if self.folder is None or is_bare:
             return None
         tables = [None if part is None else part.table() for part in (model, bath, drive)]
         physics = [tables, np.asarray(times).tolist(), options]
@@ -86,6 +98,20 @@ class Lab:
             **options,
         )
 
+    def histories(
+        self,
+        model: Model,
+        bath: Bath,
+        times: ArrayLike,
+        drive: sse.Drive | None = None,
+        *,
+        tolerance: float,
+        **options: Any,
+    ) -> xr.Dataset:
+        """``sse_dask.simulate`` by the histories, with the tolerance given for the quick quality."""
+        tightened = tolerance / HISTORIES_GAIN[self.quality]
+        return self.simulate_as_given(model, bath, times, drive, tolerance=tightened, method="histories", **options)
+
     def simulate_as_given(
         self,
         model: Model,
@@ -97,7 +123,7 @@ class Lab:
         realizations: int | None = None,
         **options: Any,
     ) -> xr.Dataset:
-        """The same, for a study that sets the effort at each quality itself."""
+        """``sse_dask.simulate``, for a study that sets the effort at each quality itself."""
         store = self._store(model, bath, times, drive, options)
         goal = {"tolerance": tolerance, "realizations": realizations}
         return self._run(sse.simulate, model, bath, times, drive, store=store, **goal, **options)
@@ -124,20 +150,24 @@ class Lab:
         *,
         tolerance: float | None = None,
         realizations: int | None = None,
+        drive: sse.Drive | None = None,
+        is_kept: bool = True,
         **options: Any,
     ) -> xr.Dataset:
-        """The same, for a study that sets the effort at each quality itself."""
-        store = self._store(model, bath, [], None, options)  # no dynamics has an empty list of times
+        """``sse_dask.equilibrate``, for a study that sets the effort itself. A very short run need not be kept."""
+        store = self._store(model, bath, [], drive, options) if is_kept else None  # no dynamics has no times
         goal = {"tolerance": tolerance, "realizations": realizations}
-        return self._run(sse.equilibrate, model, bath, store=store, **goal, **options)
+        return self._run(sse.equilibrate, model, bath, drive, store=store, **goal, **options)
 
-    def ground_state(self, model: Model, bath: Bath, name: str, *, temperature: float, tolerance: float) -> xr.Dataset:
-        """A variable at this low temperature. ``X_drift`` is its change on cooling from ``WARMING`` times that.
+    def ground_state(
+        self, model: Model, bath: Bath, name: str, *, temperature: float, tolerance: float, **options: Any
+    ) -> xr.Dataset:
+        """A variable at this low temperature. ``X_drift`` is its change on cooling from four times that.
 
         ``X_error`` is the full error bar, plus as much of the drift as exceeds its own standard error.
         """
         cold, warm = (
-            self.equilibrate(model, bath.at(temperature=T), tolerance=tolerance, observables=name)
+            self.equilibrate(model, bath.at(temperature=T), tolerance=tolerance, observables=name, **options)
             for T in (temperature, WARMING * temperature)
         )
         drift = cold[name] - warm[name]
@@ -163,47 +193,9 @@ class Lab:
         return tolerance and tolerance / np.sqrt(EFFORT[self.quality])
 
     def _run(self, function: Callable[..., xr.Dataset], *physics: object, **options: Any) -> xr.Dataset:
-        with warnings.catch_warnings():
+        turn = nullcontext() if options["store"] is None else _TURNS[options["store"]]
+        with turn, warnings.catch_warnings():
             warnings.simplefilter("ignore", sse.ResultWarning)  # the figure marks them
             ds = function(*physics, seed=self.seed, scheduler=self.scheduler, progress=self.progress, **options)
         self.doubtful += int((~ds.status.isin(GOOD)).sum())
         return ds
-
-
-NO_BATH = sse.OhmicBath(0, 1)
-
-
-def listed(values: ArrayLike) -> list[float]:
-    """A study's scanned parameter, which a user may also give as one number."""
-    return np.atleast_1d(values).tolist()
-
-
-def curves(ds: xr.Dataset, *names: str) -> xr.Dataset:
-    """These variables with their full error bars, and the mask of what is trusted."""
-    errors = {f"{name}_error": sse.error_bar(ds, name) for name in names}
-    return ds[[*names, "status"]].assign(errors | {"trusted": sse.trusted(ds)}).drop_attrs(deep=False)
-
-
-def stacked(dim: str, labels: Sequence[Label], make: Callable[[Label], xr.Dataset]) -> xr.Dataset:
-    """``make(label)`` for each label, along a new dimension."""
-    parts = [make(label) for label in labels]
-    ds = xr.concat(parts, dim, data_vars="all", coords="different", compat="equals", join="outer")
-    return ds.assign_coords({dim: list(labels)})
-
-
-def prefixed(prefix: str, ds: xr.Dataset, *dims: str) -> xr.Dataset:
-    """``ds`` with its variables and these coordinates renamed, so that it can be merged with its like."""
-    return ds.rename({name: f"{prefix}_{name}" for name in (*ds.data_vars, *dims)})
-
-
-def bisected(measure: Callable[[list[float]], xr.Dataset], dim: str, grid: list[float], rounds: int) -> xr.Dataset:
-    """Where ``value`` changes sign beyond its ``error``, adding points inside the bracket in each round."""
-    ds = measure(grid)
-    for _ in range(rounds):
-        found = sse.analysis.sign_change(ds.value, ds.error, dim)
-        inside = np.round(found.position.item() + found.position_error.item() * PROBES, 6)
-        new = np.setdiff1d(inside, ds[dim]).tolist()
-        if np.isnan(inside).any() or not new:
-            break
-        ds = xr.concat([ds, measure(new)], dim).sortby(dim)
-    return sse.analysis.sign_change(ds.value, ds.error, dim)

@@ -2,19 +2,23 @@
 
 # Core-seconds of each study at the standard quality, from which the cost of the full quality is projected.
 STUDIES = {
-    "dimer-dynamics": 17,
-    "convergence": 20,
-    "relaxation": 38,
-    "critical-line": 140,
-    "phase-diagram": 285,
-    "quench": 14,
-    "correlations": 55,
-    "synchronization": 43,
-    "dimer-sweep": 55,
-    "bath-kernels": 0,
-    "array-relaxation": 360,
-    "array-sweep": 39,
-    "interferometry": 13,
-    "finite-size": 27,
-    "distance": 125,
+    "dimer-dynamics": 23,
+    "convergence": 26,
+    "relaxation": 286,
+    "critical-line": 176,
+    "phase-diagram": 236,
+    "quench": 16,
+    "correlations": 61,
+    "synchronization": 63,
+    "dimer-sweep": 210,
+    "landau-zener": 80,
+    "bath-kernels": 1,
+    "array-relaxation": 185,
+    "array-sweep": 49,
+    "interferometry": 47,
+    "finite-size": 22,
+    "distance": 45,
 }
+
+# A study's module has its name, except where importing that would hide a function of the package.
+MODULES = {"landau-zener": "sweep_speeds"}

@@ -10,40 +10,49 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
+from .assembly import bisected, listed, prefixed, stacked
 from .critical_line import bracket
-from .drawing import ALPHA, THEORY, finish, panels, points, undecided
-from .exponents import NEAR_CROSSOVER, default_window, draw_exponents, has_crossover, relaxation
-from .lab import WARMING, Lab, bisected, listed, prefixed, stacked
+from .drawing import ALPHA, THEORY, finish, name_sampler, panels, points, sampled_points, undecided
+from .exponents import NEAR_CROSSOVER, default_window, draw_exponents, has_crossover, relaxation, sampled_crossover
+from .lab import WARMING, Lab
 
 SECOND = "second"  # the prefix of the second plane's variables
 TOLERANCE = 0.008  # of α_c at the quick quality
 STEEP_ALPHA, STEEP_TOLERANCE = 0.5, 0.03  # where K_r = 0 lies above this α, the chains mix slowly
 
 ORDERING_TEMPERATURE = 1 / 64
-ORDERING_REACH = 1.0  # of K_r on either side of 0, which encloses the change of sign
+ORDERING_REACHES = (0.3, 1.0)  # of K_r on either side of 0. The first that encloses the change of sign is used
 ORDERING_CHAINS, ORDERING_SWEEPS = 16, 512  # only a sign is needed, so a higher quality adds rounds instead
-ORDERING_ROUNDS = {"quick": 1, "standard": 3, "full": 6}
+ORDERING_ROUNDS = {"quick": 0, "standard": 2, "full": 5}
 TICKS = (0.01, 0.02, 0.05, 0.125, 0.25, 0.5, 1, 2, 4, 8)  # of α in the map
 
 
 def _sign_change(lab: Lab, K: float, omega_c: float, temperature: float) -> xr.Dataset:
     def measure(alpha: list[float]) -> xr.Dataset:
         bath = sse.OhmicBath(alpha, omega_c, temperature)
-        ds = lab.equilibrate_as_given(sse.Dimer(K=K), bath, realizations=ORDERING_CHAINS, sweeps=ORDERING_SWEEPS)
+        ds = lab.equilibrate_as_given(
+            sse.Dimer(K=K), bath, realizations=ORDERING_CHAINS, sweeps=ORDERING_SWEEPS, is_kept=False
+        )
         if not sse.trusted(ds).all():  # chains whose length is not fixed grow until they agree
             lab.doubtful -= int((~sse.trusted(ds)).sum())
             ds = lab.equilibrate_as_given(sse.Dimer(K=K), bath, realizations=ORDERING_CHAINS)
         return xr.Dataset({"value": ds.szsz.where(sse.trusted(ds)), "error": sse.error_bar(ds, "szsz")})
 
-    grid = [round(max(K_r - K, 0) / omega_c, 6) for K_r in (-ORDERING_REACH, ORDERING_REACH)]
-    return bisected(measure, "alpha", grid, ORDERING_ROUNDS[lab.quality])
+    for reach in ORDERING_REACHES:
+        grid = [round(max(K_r - K, 0) / omega_c, 6) for K_r in (-reach, reach)]
+        found = bisected(measure, "alpha", grid, ORDERING_ROUNDS[lab.quality])
+        if found.position.notnull():
+            break
+    return found
 
 
 def _ordering(lab: Lab, omega_c: float, K: float) -> xr.Dataset:
     """The α above which the spins align. Its error is half the last bracket, with the shift on cooling."""
     if K >= 0:
         return xr.Dataset({"ordering": np.nan, "ordering_error": np.nan})
-    cold, warm = (_sign_change(lab, K, omega_c, T) for T in (ORDERING_TEMPERATURE, WARMING * ORDERING_TEMPERATURE))
+    cold = _sign_change(lab, K, omega_c, ORDERING_TEMPERATURE)
+    # Without further rounds, the bracket is far wider than the shift.
+    warm = cold if lab.is_quick else _sign_change(lab, K, omega_c, WARMING * ORDERING_TEMPERATURE)
     error = np.hypot(cold.position_error, cold.position - warm.position)
     return xr.Dataset({"ordering": cold.position.where(np.isfinite(error)), "ordering_error": error})
 
@@ -57,12 +66,14 @@ def _plane(lab: Lab, K: list[float], omega_c: float, end: float | None, realizat
     ds = stacked("K", K, partial(_critical, lab, omega_c)).merge(stacked("K", K, partial(_ordering, lab, omega_c)))
     measurable = [value for value in K if has_crossover(value, omega_c)]
     if measurable:
-        dynamics = relaxation(lab, measurable, NEAR_CROSSOVER, omega_c, end or default_window(omega_c), realizations)
-        return ds.merge(dynamics, join="outer").assign(omega_c=omega_c)
+        window, central = end or default_window(omega_c), min(measurable, key=abs)
+        dynamics = relaxation(lab, measurable, NEAR_CROSSOVER, omega_c, window, realizations)
+        fields = sampled_crossover(lab, central, omega_c, window, realizations).expand_dims(K=[central])
+        return xr.merge([ds, dynamics, fields], join="outer").assign(omega_c=omega_c)
     missing = xr.full_like(ds.critical, np.nan)
     theta = missing.expand_dims(alpha=list(NEAR_CROSSOVER), axis=-1)
-    ds = ds.assign(crossover=missing, crossover_error=missing, theta=theta, theta_error=theta, omega_c=omega_c)
-    return ds.sortby("K")
+    names = ["crossover", "crossover_error", "fields_crossover", "fields_crossover_error"]
+    return ds.assign(dict.fromkeys(names, missing)).assign(theta=theta, theta_error=theta, omega_c=omega_c).sortby("K")
 
 
 def compute(
@@ -97,7 +108,7 @@ def _line(K: np.ndarray, values: xr.DataArray) -> np.ndarray:
 def _draw_plane(axes: Axes, ds: xr.Dataset) -> None:
     omega_c = ds.omega_c.item()
     K = np.linspace(ds.K.min().item(), ds.K.max().item(), 1001)
-    top = 2 * max(bracket(K[0], omega_c))
+    top = 2.2 * max(bracket(K[0], omega_c))
     ordering_or_zero = ds.ordering.where(ds.K < 0, 0)
     critical, crossover, ordering = (_line(K, values) for values in (ds.critical, ds.crossover, ordering_or_zero))
     floor = np.minimum(ordering, critical)
@@ -114,6 +125,9 @@ def _draw_plane(axes: Axes, ds: xr.Dataset) -> None:
     label = r"$\langle\sigma^z_1\sigma^z_2\rangle$ changes sign"
     points(axes, ds.K, ds, "ordering", color="C2", marker="D", markersize=6, label=label)
     points(axes, ds.K, ds, "crossover", color="C0", marker="s", label=r"crossover: $\theta = 1$")
+    if ds.fields_crossover.notnull().any():
+        sampled_points(axes, ds.K, ds, "crossover", "black")
+        name_sampler(axes)
     is_continuous = (ds.transition != "first-order").values
     points(axes, ds.K, ds, "critical", is_continuous, color="C3", label=r"$\alpha_c$ (hollow: first order)")
     axes.set(yscale="log", ylim=(TICKS[0], top))

@@ -28,19 +28,26 @@ def landau_zener(model: Model, bath: Bath, v: ArrayLike, window: tuple[float, fl
 
     Δ rises from 0 over the first quarter of the way to ε = 0, so that the default state of all spins up follows the
     level that it starts in. ``options`` are those of ``sse_dask.simulate``, and the result is that of
-    ``analysis.sweep_outcome``.
+    ``analysis.sweep_outcome``, which ``sse_dask.plot`` draws against v.
     """
     return sse.analysis.sweep_outcome(sse.simulate(model, bath, POINTS, _drive(v, window), **options))
 
 
 def sweep(lab: Lab, model: Model, bath: Bath, v: float, window: Sequence[float], tolerance: float) -> xr.Dataset:
+    """By the fields, or without a bath exactly."""
     return lab.simulate(model, bath, POINTS, _drive(v, window), tolerance=tolerance)
+
+
+def sweep_by_histories(
+    lab: Lab, model: Model, bath: Bath, v: float, window: Sequence[float], tolerance: float
+) -> xr.Dataset:
+    return lab.histories(model, bath, POINTS, _drive(v, window), tolerance=tolerance)
 
 
 def outcome(ds: xr.Dataset, *names: str) -> xr.Dataset:
     """The part of ``analysis.sweep_outcome`` that a study keeps. Of equal spins, the first stands for all."""
     kept = [name + suffix for name in names for suffix in ("", "_error", "_drift")]
-    return sse.analysis.sweep_outcome(ds).isel(spin=0, drop=True)[[*kept, "status"]]
+    return sse.analysis.sweep_outcome(ds).isel(spin=0, drop=True)[[*kept, "status"]].drop_attrs(deep=False)
 
 
 def window_text(ds: xr.Dataset) -> str:

@@ -11,12 +11,15 @@ from numpy.typing import ArrayLike
 
 import sse_dask as sse
 
-from .drawing import SZSZ, THEORY, TIME, band, finish, panels, points
-from .lab import NO_BATH, Lab, bisected, curves, listed, stacked
+from .assembly import beside, bisected, listed, stacked
+from .drawing import SZSZ, THEORY, TIME, band, finish, name_sampler, panels, points, sampled
+from .lab import NO_BATH, Lab
 
 REGIMES = {"never": "#f0f0f0", "after a transient": "#fdc086", "always": "#9ecae1", "undecided": "#808080"}
 KINDS = ["direct", "bath"]
 OUTPUTS_PER_TIME = 5  # in 1/Δ_1, enough to resolve the oscillation whose minimum decides the regime
+ROUNDS = {"quick": 0, "standard": 2, "full": 2}  # of new points between those that enclose a boundary
+MARGIN = 0.012  # of a plane beyond its outermost points, so that their marks are whole
 
 
 def compute(
@@ -31,12 +34,13 @@ def compute(
     """``coupling`` is K_r, and ``example`` the (Δ_2, K_r) whose dynamics is kept."""
     times = np.linspace(0, end, round(OUTPUTS_PER_TIME * end) + 1)
 
+    def coupled(second: ArrayLike, K_r: ArrayLike) -> tuple[sse.Dimer, sse.OhmicBath, np.ndarray]:
+        return sse.Dimer(delta2=second), sse.OhmicBath(np.divide(K_r, omega_c), omega_c), times
+
     def run(kind: str, second: ArrayLike, K_r: ArrayLike) -> xr.Dataset:
         if kind == "direct":
             return lab.simulate(sse.Dimer(delta2=second, K=K_r), NO_BATH, times, tolerance=1e-3)
-        return lab.simulate(
-            sse.Dimer(delta2=second), sse.OhmicBath(np.divide(K_r, omega_c), omega_c), times, tolerance=0.012
-        )
+        return lab.histories(*coupled(second, K_r), tolerance=0.016)
 
     def analysed(kind: str, second: ArrayLike, K_r: list[float]) -> xr.Dataset:
         result = sse.analysis.synchronization(run(kind, second, K_r))
@@ -52,7 +56,7 @@ def compute(
                 result = plane.sel(delta2=second, drop=True) if known else analysed(kind, second, K_r)
                 return xr.Dataset({"value": result.minimum, "error": result.minimum_error})
 
-            return bisected(measure, "coupling", listed(coupling), rounds=1 if lab.is_quick else 2)
+            return bisected(measure, "coupling", listed(coupling), rounds=ROUNDS[lab.quality])
 
         boundaries = stacked("delta2", listed(delta2), boundary)
         return plane.merge(boundaries.rename(position="boundary", position_error="boundary_error"))
@@ -60,7 +64,8 @@ def compute(
     def dynamics(kind: str) -> xr.Dataset:
         ds = run(kind, *example)
         found = sse.analysis.synchronization(ds)
-        return curves(ds, "szsz", "sz").assign(example_onset=found.onset, example_onset_error=found.onset_error)
+        fields = ds if kind == "direct" else lab.simulate(*coupled(*example), tolerance=0.012)
+        return beside(ds, fields, "szsz", "sz").assign(example_onset=found.onset, example_onset_error=found.onset_error)
 
     ds = stacked("kind", KINDS, phases).merge(stacked("kind", KINDS, dynamics))
     return ds.assign_coords(example_delta2=example[0], example_coupling=example[1])
@@ -82,6 +87,9 @@ def draw(ds: xr.Dataset) -> Figure:
             vmax=3,
             shading="nearest",
         )
+        plane.plot(*np.meshgrid(ds.delta2, ds.coupling), ".", color="grey", markersize=2)
+        plane.set(xlim=(ds.delta2.min() - MARGIN, ds.delta2.max() + MARGIN))
+        plane.set(ylim=(ds.coupling.min() - MARGIN, ds.coupling.max() + MARGIN))
         second = np.linspace(plane.get_xlim()[0], plane.get_xlim()[1], 100)
         plane.plot(second, sse.theory.synchronization_boundary(second), label=r"theory at $\alpha = 0$", **THEORY)
         points(plane, ds.delta2, one, "boundary", color="C3", label="measured boundary of 'always'")
@@ -95,10 +103,14 @@ def draw(ds: xr.Dataset) -> Figure:
             ncols=3,
             frameon=False,
             fontsize=7,
+            columnspacing=1,
         )
         for spin in (1, 2):
             band(panel, one.sel(spin=spin), "sz", linewidth=0.7, label=rf"$\langle\sigma^z_{spin}\rangle$")
         band(panel, one, "szsz", color="black", label=SZSZ)
+        if kind == "bath":
+            sampled(panel, one, "szsz", "black")
+            name_sampler(panel)
         panel.axhline(0, color="grey", linewidth=0.5)
         onset, error = one.example_onset.item(), one.example_onset_error.item()
         finish(
@@ -106,6 +118,6 @@ def draw(ds: xr.Dataset) -> Figure:
             TIME,
             "expectation value",
             "no onset" if np.isnan(onset) else rf"onset at $t$ = {onset:.3f} $\pm$ {error:.3f}",
-            ncols=3,
+            ncols=4,
         )
     return figure

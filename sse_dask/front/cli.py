@@ -139,12 +139,16 @@ def plot(
     output: Output,
     variable: Annotated[list[str] | None, typer.Option(metavar="NAME", help="What to draw. May be repeated.")] = None,
     at: Annotated[
-        float | None, typer.Option(metavar="VALUE", help="The time or bias of a map. The default is the last.")
+        float | None, typer.Option(metavar="VALUE", help="The time or bias to show. The default is the end.")
     ] = None,
     select: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Fix a scanned number.")] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="NAME", help="The x axis: a scanned number, time or epsilon.")
+    ] = None,
+    y: Annotated[str | None, typer.Option("--y", metavar="NAME", help="Draw a map, with this as its y axis.")] = None,
 ) -> None:
-    """Draw curves with error bands, or a map for a scan over two numbers."""
-    sse.plot(sse.load(store), output, variables=variable, at=at, select=_parsed(select))
+    """Draw curves with errors, a map for a scan over two numbers, or the outcome of a sweep against v."""
+    sse.plot(sse.load(store), output, variables=variable, at=at, select=_parsed(select), x=x, y=y)
     _print(f"Wrote {output}")
 
 
@@ -187,7 +191,8 @@ def reproduce(
     dry_run: DryRun = False,
 ) -> None:
     """Run one of the studies, or all, into NAME.zarr and NAME.png. The same command resumes."""
-    from sse_dask.workflows import catalogue
+    from sse_dask.execution.threads import ThreadedBackend
+    from sse_dask.workflows import catalogue, side_by_side
 
     if dry_run:
         _print_job_script(cluster)
@@ -199,13 +204,21 @@ def reproduce(
     catalogue.check_request(names[0], quality, parameters)
     if quality.lower() == "full":
         _print(f"At full quality this takes about {catalogue.full_core_hours(names):.0f} core-hours.")
+
+    def report(ds: "xr.Dataset", seconds: float) -> None:
+        study, doubtful = ds.attrs["study"], ds.attrs["doubtful_points"]
+        doubts = f", {doubtful} doubtful point(s) marked" if doubtful else ""
+        _print(f"{study}: {seconds:.0f} s{doubts}. Wrote {output.rstrip('/')}/{study}.png and .zarr")
+
     with sse.connect(scheduler, workers, cluster) as backend:
+        if len(names) > 1 and quality.lower() == side_by_side.QUALITY and isinstance(backend, ThreadedBackend):
+            _print(f"Running {len(names)} studies, two at a time and the longest first.")
+            side_by_side.run_side_by_side(names, output, backend.slots, report)
+            return
         for study in names:
             started = time.monotonic()
             ds = catalogue.run_study(study, output, quality, parameters, backend, progress=True)
-            doubts = f", {ds.attrs['doubtful_points']} doubtful point(s) marked" if ds.attrs["doubtful_points"] else ""
-            files = f"{output.rstrip('/')}/{ds.attrs['study']}.png and .zarr"
-            _print(f"{study}: {time.monotonic() - started:.0f} s{doubts}. Wrote {files}")
+            report(ds, time.monotonic() - started)
 
 
 def main() -> None:

@@ -38,6 +38,7 @@ def test_dimer_dynamics(study):
         ds.sel(alpha=0.02).sel(time=times[::2], method="nearest"), "p_T_plus", rho[::2, 0, 0].real, uncertainty
     )
     assert ds.p_T_plus.sel(alpha=0.08).min() > 0.9
+    assert 0 < ds.fields_gap < 2
 
 
 def test_convergence(study):
@@ -54,6 +55,16 @@ def test_relaxation(study):
     _, rho, uncertainty = reference_table("dimer_strong")
     assert within(ds.isel(time=slice(None, None, 4), delta_over_omega_c=0), "p_T_plus", rho[:, 0, 0].real, uncertainty)
     assert ds.misfit.sel(form="mittag-leffler") < ds.misfit.sel(form="exponential")
+
+
+def test_relaxation_beyond_the_papers_window(study):
+    ds = study("relaxation", delta_over_omega_c=0.05, long_end=400).isel(delta_over_omega_c=0)
+    assert ds.miss.sel(form="biexponential") < 0.001 < ds.fields_p_T_plus_error[-1]
+    assert ds.long_misfit.sel(stretch="whole", form="biexponential") > 2
+    tail = ds.sel(stretch="tail", form="mittag-leffler")
+    assert tail.long_misfit < 1
+    assert abs(tail.long_theta - (2 - 8 * 0.14)) < 0.05  # T+ and T− are one spin with the coupling 4α
+    assert 0 < ds.fields_gap < 2
 
 
 def test_critical_line(study):
@@ -82,6 +93,7 @@ def test_quench(study):
     np.testing.assert_allclose(ds.rate, [3.29, 3.04], rtol=0.1)
     np.testing.assert_allclose(ds.scan_rate, ds.scan_golden_rule, rtol=0.1)
     assert ds.scan_rate[0] > 2 * ds.scan_rate[1]
+    assert within(ds, "fields_rate", ds.rate, 2 * ds.rate_error)
 
 
 def test_correlations(study):
@@ -106,6 +118,20 @@ def test_dimer_sweep(study):
     assert within(ds, "direct_p_T_plus", np.exp(-np.pi / 2), 0.003)
     assert within(ds.sel(K=[0, 1, 4]), "direct_p_T_minus", [0.2960, 0.0654, 0.0060], 0.003)
     assert ds.p_T_minus - ds.p_T_minus_error > 0.02
+    assert within(ds, "fields_p_T_minus", ds.p_T_minus)
+
+
+def test_landau_zener_study(study):
+    ds = study("landau-zener", v=[0.2, 2], alpha=[0, 0.2])
+    cold, warm = ds.sel(temperature=0), ds.sel(temperature=1)
+    assert within(cold, "p_T_plus", np.exp(-np.pi / ds.v), 0.001)
+    assert within(ds.sel(alpha=0, v=2), "p_T_minus", 0.2960, 0.001)
+    assert within(ds.sel(alpha=0.2, v=2), "direct_p_T_minus", 0.0654, 0.001)  # K_r = 1
+    assert (warm.p_T_plus - cold.p_T_plus).sel(alpha=0.2, v=2) > 0.01
+    slow = ds.sel(alpha=0.2, v=0.2)
+    assert (slow.p_T_minus - slow.direct_p_T_minus > 0.3).all()  # the bath has relaxed it
+    assert within(ds.sel(v=2), "fields_p_T_minus", ds.p_T_minus.sel(v=2), 0.002)
+    assert workflows.landau_zener.__name__ == "landau_zener"  # no module of that name hides the function
 
 
 def test_bath_kernels(study):
@@ -116,9 +142,11 @@ def test_bath_kernels(study):
 
 def test_array_relaxation(study):
     ds = study("array-relaxation", coupling=[0.1, 1.1], end=40).sel(start="inside a well")
-    assert abs(ds.late_sz[0]) < 0.05
+    assert ds.late_settled.all()
+    assert abs(ds.late_sz[0]) < 0.001
     assert abs(ds.late_sz[1] - np.sqrt(1 - (ds.delta_r / 2.2) ** 2)) < 0.04
-    assert (abs(ds.late_sz - ds.order) < 0.04).all()
+    assert (abs(ds.late_sz - ds.order) < ds.late_sz_error + ds.order_error + 1e-4).all()
+    assert (ds.late_sz_error + ds.order_error).max() < 0.005
     assert ds.order[0] == 0
     assert abs(ds.onset - ds.delta_r / 2) < 0.03
     assert within(ds, "exponent", 1 / 2)
