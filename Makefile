@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-all lint
-.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-driver bench-equilibrium
+.PHONY: install demo test test-all lint reference figures notebooks
+.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium
 
 install: .venv/.installed
 
@@ -26,6 +26,9 @@ $(BIN)/python:
 demo: .venv/.installed
 	$(BIN)/sse-dask run examples/dimer-scan.toml -o demo/dimer.zarr
 	$(BIN)/sse-dask plot demo/dimer.zarr -o demo/dimer.png
+	$(BIN)/sse-dask run examples/landau-zener.toml -o demo/sweep.zarr
+	$(BIN)/sse-dask plot demo/sweep.zarr -o demo/sweep.png
+	$(BIN)/sse-dask reproduce phase-diagram --quality quick -o demo
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest -rs -m "not slow" --numprocesses 2 $(ARGS)
@@ -39,6 +42,18 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy sse_dask workflows
 
+reference: .venv/.installed
+	$(BIN)/python docs/reference.py
+
+figures: .venv/.installed
+	$(BIN)/sse-dask reproduce all -o studies
+	$(BIN)/sse-dask run examples/landau-zener.toml -o studies/sweep.zarr --overwrite
+	$(BIN)/sse-dask plot studies/sweep.zarr -o studies/sweep.png
+	cp studies/*.png docs/figures
+
+notebooks: .venv/.installed-test
+	$(BIN)/python notebooks/refresh.py
+
 bench: .venv/.installed-test .venv-oqupy/.installed
 	$(BIN)/python benchmarks/peers.py --oqupy-python .venv-oqupy/bin/python $(ARGS)
 
@@ -50,6 +65,9 @@ bench-scaling: .venv/.installed
 
 bench-scaling-histories: .venv/.installed
 	$(BIN)/python benchmarks/histories_scaling.py
+
+bench-workers: .venv/.installed
+	$(BIN)/python benchmarks/workers.py $(ARGS)
 
 bench-driver: .venv/.installed-cluster
 	$(BIN)/python benchmarks/driver.py

@@ -12,20 +12,34 @@ import sse_dask as sse
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW_PAGES = ("critical-coupling", "examples", "inputs", "studies")
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+SLOW_PAGES = ("README", "critical-coupling", "examples", "inputs", "studies")
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def pictures(notebook):
+    return sum("image/png" in output.get("data", ()) for cell in notebook.cells for output in cell.get("outputs", ()))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_and_draws(path, tmp_path):
     notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=600)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert any("image/png" in output.get("data", ()) for output in outputs)
     assert not any("Warning" in output.get("text", "") for output in outputs)
+    assert pictures(notebook) == pictures(nbformat.read(path, 4)) > 0
+    figures = [output for output in outputs if "Figure size" in output.get("data", {}).get("text/plain", "")]
+    assert pictures(notebook) == len(figures)  # none is shown as its text alone
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_shows_its_pictures_when_opened(path):
+    notebook = nbformat.read(path, 4)
+    assert pictures(notebook) >= 2
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
 
 
 @pytest.mark.parametrize(
