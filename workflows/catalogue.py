@@ -2,8 +2,7 @@
 
 import inspect
 import json
-import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -19,8 +18,6 @@ from sse_dask.results.arrays import write_zarr
 
 from .lab import EFFORT, Lab
 from .names import MODULES, STUDIES
-
-_DRAWING = threading.Lock()  # Matplotlib is not safe on several threads
 
 
 def full_core_hours(names: Iterable[str]) -> float:
@@ -115,13 +112,20 @@ def _checked_output(name: str, folder: PathName, quality: str, parameters: Mappi
 
 
 def run_study(
-    name: str, folder: PathName, quality: str, parameters: Mapping[str, object], backend: Scheduler, *, progress: bool
+    name: str,
+    folder: PathName,
+    quality: str,
+    parameters: Mapping[str, object],
+    backend: Scheduler,
+    *,
+    progress: bool,
+    make_lab: Callable[..., Lab] = Lab,
 ) -> xr.Dataset:
     """``reproduce`` on workers that are already connected."""
     path = _checked_output(name, folder, quality, parameters)
     used = check_request(name, quality, parameters)
     study = _module(name)
-    lab = Lab(path.parent / "runs", quality.lower(), backend, progress=progress)
+    lab = make_lab(path.parent / "runs", quality.lower(), backend, progress=progress)
     ds = study.compute(lab, **used)
     ds.attrs = {
         "study": name.lower(),
@@ -132,6 +136,5 @@ def run_study(
         "sse_dask_version": sse.__version__,
     }
     _save(ds, path)
-    with _DRAWING:
-        sse.plotting.save(study.draw(ds), path.with_suffix(".png"))
+    sse.plotting.save(study.draw(ds), path.with_suffix(".png"))
     return ds

@@ -3,11 +3,9 @@
 import hashlib
 import json
 import os
-import threading
 import warnings
-from collections import defaultdict
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,9 +30,6 @@ WARMING = 4  # a ground state is checked at this many times its temperature
 NAME_DIGITS = 16  # of the hash in a store's name. Changing the hash would orphan the runs that are stored
 
 NO_BATH = sse.OhmicBath(0, 1)
-
-# Studies that run side by side have some stores in common, and a store refuses a second writer. So they take turns.
-_TURNS: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 
 @dataclass
@@ -192,8 +187,12 @@ class Lab:
     def _tightened(self, tolerance: float | None) -> float | None:
         return tolerance and tolerance / np.sqrt(EFFORT[self.quality])
 
+    def _turn_at(self, store: Path) -> AbstractContextManager:
+        """Held during a run into this store. A study that runs alone waits for no other."""
+        return nullcontext()
+
     def _run(self, function: Callable[..., xr.Dataset], *physics: object, **options: Any) -> xr.Dataset:
-        turn = nullcontext() if options["store"] is None else _TURNS[options["store"]]
+        turn = nullcontext() if options["store"] is None else self._turn_at(options["store"])
         with turn, warnings.catch_warnings():
             warnings.simplefilter("ignore", sse.ResultWarning)  # the figure marks them
             ds = function(*physics, seed=self.seed, scheduler=self.scheduler, progress=self.progress, **options)

@@ -1,64 +1,88 @@
-"""Several quick studies, two at a time.
+"""Several quick studies, two at a time, each in a process of its own.
 
 Their runs are so short that a fifth of the time goes to fits, figures, stores and compiling, which use one thread. A
-second study fills those gaps. The numbers are the same, since no result depends on the scheduler.
+second study fills those gaps. As threads of one process, the two would lose that gain in waiting for the GIL. The
+numbers are the same, since no result depends on the scheduler.
 """
 
-import sys
 import threading
 import time
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import dask.threaded
+import filelock
 import xarray as xr
-from dask.task_spec import Task
+from distributed import Client, Future, wait
 
 import sse_dask as sse
 from sse_dask.execution import interrupts
-from sse_dask.execution.blas import one_blas_thread
+from sse_dask.front.schedulers import local_processes
 from sse_dask.paths import PathName
 
-from .catalogue import check_request, run_study
+from .catalogue import run_study
+from .lab import Lab
 from .names import STUDIES
 
-AT_ONCE = 2  # more would mostly wait for the GIL
+AT_ONCE = 2  # each further process would compile the kernels and hold the baths' memories again
 QUALITY = "quick"
-SWITCH_SECONDS = 2e-4  # at Python's usual 5 ms, one study's Python code stalls the other after each call of NumPy
+SAVE_SECONDS = 30  # that a stopped study gets to save its run
+
+_stop = threading.Event()  # each worker process has its own
 
 
-@contextmanager
-def _switching_often() -> Iterator[None]:
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(SWITCH_SECONDS)
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual)
+@dataclass
+class _SharingLab(Lab):
+    """Studies have some stores in common, and a store refuses a second writer. So they take turns."""
+
+    lock_folder: Path = field(kw_only=True)
+
+    def _turn_at(self, store: Path) -> AbstractContextManager:
+        return filelock.FileLock(self.lock_folder / store.name)
+
+
+def _timed(study: Callable[..., xr.Dataset], threads: int, lock_folder: Path) -> tuple[xr.Dataset, float] | None:
+    """A worker's task: the study's numbers and seconds, or None if it was stopped."""
+    warnings.simplefilter("ignore", sse.ResultWarning)  # the figures mark them
+    started = time.monotonic()
+    with suppress(KeyboardInterrupt), interrupts.following(_stop), sse.connect("threads", threads) as backend:
+        ds = study(backend, progress=False, make_lab=partial(_SharingLab, lock_folder=lock_folder))
+        return ds, time.monotonic() - started
+    return None
+
+
+def _ask_to_stop() -> None:
+    _stop.set()
+
+
+def _save_and_stop(client: Client, running: set[Future]) -> None:
+    """Asks again each second: a signal may have ended a worker too, and Dask then starts its study on a new one."""
+    deadline = time.monotonic() + SAVE_SECONDS
+    while not all(future.done() for future in running) and time.monotonic() < deadline:
+        client.run(_ask_to_stop, on_error="ignore")
+        with suppress(TimeoutError):
+            wait(running, timeout=1)
 
 
 def run_side_by_side(
     names: Iterable[str], folder: PathName, threads: int, report: Callable[[xr.Dataset, float], None]
 ) -> None:
     """``report`` gets each study's numbers and seconds as it ends. An error or Ctrl-C saves and stops both."""
-    waiting = deque(sorted(names, key=STUDIES.__getitem__, reverse=True))  # the longest first, so both end together
-    for name in waiting:
-        check_request(name, QUALITY, {})  # imports the study, which is safer before there are threads
-    stop = threading.Event()
-
-    def next_study() -> None:
-        name, started = waiting.popleft(), time.monotonic()
-        with interrupts.following(stop), sse.connect("threads", max(threads // AT_ONCE, 1)) as backend:
-            ds = run_study(name, folder, QUALITY, {}, backend, progress=False)
-        report(ds, time.monotonic() - started)
-
-    graph = {f"study-{i}": Task(f"study-{i}", next_study) for i in range(len(waiting))}
-    with warnings.catch_warnings(), _switching_often(), one_blas_thread(), ThreadPoolExecutor(AT_ONCE) as pool:
-        warnings.simplefilter("ignore", sse.ResultWarning)  # the studies do so too, but may undo each other's filters
+    waiting = sorted(names, key=STUDIES.__getitem__)  # the longest are taken first, so that both workers end together
+    threads_each = max(threads // AT_ONCE, 1)
+    running: set[Future] = set()
+    with TemporaryDirectory() as lock_folder, local_processes(AT_ONCE) as client, client.as_current():
         try:
-            dask.threaded.get(graph, list(graph), pool=pool)
+            while waiting or running:
+                while waiting and len(running) < AT_ONCE:
+                    study = partial(run_study, waiting.pop(), folder, QUALITY, {})
+                    running.add(client.submit(_timed, study, threads_each, Path(lock_folder), pure=False))
+                finished, running = wait(running, return_when="FIRST_COMPLETED")
+                for future in finished:
+                    report(*future.result())
         finally:
-            stop.set()
+            _save_and_stop(client, running)

@@ -192,7 +192,7 @@ def reproduce(
 ) -> None:
     """Run one of the studies, or all, into NAME.zarr and NAME.png. The same command resumes."""
     from sse_dask.execution.threads import ThreadedBackend
-    from sse_dask.workflows import catalogue, side_by_side
+    from sse_dask.workflows import catalogue
 
     if dry_run:
         _print_job_script(cluster)
@@ -211,9 +211,12 @@ def reproduce(
         _print(f"{study}: {seconds:.0f} s{doubts}. Wrote {output.rstrip('/')}/{study}.png and .zarr")
 
     with sse.connect(scheduler, workers, cluster) as backend:
-        if len(names) > 1 and quality.lower() == side_by_side.QUALITY and isinstance(backend, ThreadedBackend):
+        may_split_cores = scheduler is None and isinstance(backend, ThreadedBackend)
+        if len(names) > 1 and quality.lower() == "quick" and may_split_cores:
+            from sse_dask.workflows.side_by_side import run_side_by_side  # which takes a second, for ``distributed``
+
             _print(f"Running {len(names)} studies, two at a time and the longest first.")
-            side_by_side.run_side_by_side(names, output, backend.slots, report)
+            run_side_by_side(names, output, backend.slots, report)
             return
         for study in names:
             started = time.monotonic()

@@ -66,7 +66,8 @@ def _main_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def _local_processes(workers: int) -> Iterator["Client"]:
+def local_processes(workers: int) -> Iterator["Client"]:
+    """A cluster on this machine, of workers with one thread each, which listens on loopback alone."""
     from distributed import Client, LocalCluster
 
     setting = "distributed.nanny.pre-spawn-environ"
@@ -134,7 +135,7 @@ def _chosen(scheduler: Scheduler, workers: int | None) -> AbstractContextManager
         threads = workers or CPU_COUNT
         return nullcontext(ThreadedBackend(threads) if threads > 1 else SerialBackend())
     if name == "processes":
-        return _backend_of(_local_processes(workers or CPU_COUNT))
+        return _backend_of(local_processes(workers or CPU_COUNT))
     if name == "synchronous":
         if workers != 1:
             _refuse_workers(workers)

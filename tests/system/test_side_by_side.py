@@ -2,36 +2,38 @@
 
 import os
 import signal
-import threading
 from types import SimpleNamespace
 
+import psutil
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
-from sse_dask.workflows import catalogue
-from sse_dask.workflows.side_by_side import run_side_by_side
+from sse_dask.workflows import catalogue, side_by_side
 
 import sse_dask as sse
-from tests.helpers import checkpoints, start, wait_for
+from tests.helpers import checkpoints, family, listening_addresses, start, wait_for
 
 PHYSICS = sse.Spin(), sse.OhmicBath(0.05, 10), [0, 1, 2]
 
 
 def run_stand_ins(monkeypatch, folder, **computes):
     """Run these in place of the studies of the same names, and return what was reported."""
-    monkeypatch.setattr(
-        catalogue, "_module", lambda name: SimpleNamespace(compute=computes[name], draw=lambda ds: Figure())
-    )
+
+    def run_in_worker(*arguments, **options):
+        catalogue._module = lambda name: SimpleNamespace(compute=computes[name], draw=lambda ds: Figure())
+        return catalogue.run_study(*arguments, **options)
+
+    monkeypatch.setattr(side_by_side, "run_study", run_in_worker)
     reported = {}
-    run_side_by_side(computes, folder, 2, lambda ds, seconds: reported.update({ds.attrs["study"]: ds}))
+    side_by_side.run_side_by_side(computes, folder, 2, lambda ds, seconds: reported.update({ds.attrs["study"]: ds}))
     return reported
 
 
+@pytest.mark.slow
 def test_two_studies_run_at_once_and_share_a_store(tmp_path, monkeypatch):
-    both_began = threading.Barrier(2, timeout=60)
-
     def compute(lab):
-        both_began.wait()
+        (tmp_path / f"began-{os.getpid()}").touch()
+        wait_for(lambda: len(list(tmp_path.glob("began-*"))) == 2)
         return lab.simulate(*PHYSICS, realizations=50_000)[["sz"]]
 
     reported = run_stand_ins(monkeypatch, tmp_path, quench=compute, distance=compute)
@@ -42,6 +44,7 @@ def test_two_studies_run_at_once_and_share_a_store(tmp_path, monkeypatch):
         assert xr.open_zarr(tmp_path / f"{name}.zarr").sz.equals(alone.sz)
 
 
+@pytest.mark.slow
 def test_an_error_in_one_study_saves_and_stops_the_other(tmp_path, monkeypatch):
     def stores():
         return [store for store in tmp_path.glob("runs/*.zarr") if checkpoints(store)]
@@ -60,16 +63,36 @@ def test_an_error_in_one_study_saves_and_stops_the_other(tmp_path, monkeypatch):
     assert saved.realizations > 0
 
 
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 @pytest.mark.slow
-def test_ctrl_c_stops_all_quick_studies(tmp_path):
+@pytest.mark.parametrize(
+    ("send", "number", "exit_code"),
+    [
+        (os.killpg, signal.SIGINT, 130),
+        (os.kill, signal.SIGTERM, 130),
+        (os.killpg, signal.SIGTERM, 130),
+        (os.kill, signal.SIGKILL, -signal.SIGKILL),
+    ],
+)
+def test_a_signal_stops_all_quick_studies_and_leaves_no_worker(tmp_path, send, number, exit_code):
     process = start("reproduce", "all", "--quality", "quick", "--workers", "2", "-o", tmp_path)
     try:
         wait_for(lambda: len(list(tmp_path.glob("runs/*.zarr"))) >= 2)
-        os.killpg(process.pid, signal.SIGINT)
+        processes = family(process.pid)
+        addresses = listening_addresses(processes)
+        send(process.pid, number)
         output, errors = process.communicate(timeout=100)
     finally:
         process.kill()
-    assert process.returncode == 130
+    wait_for(lambda: not any(map(is_alive, processes)), seconds=20)
+    assert addresses == {"127.0.0.1"}
+    assert process.returncode == exit_code
     assert "two at a time" in output
     assert "Traceback" not in errors
     assert not (tmp_path / "phase-diagram.png").exists()
