@@ -18,6 +18,7 @@ from sse_dask.front.series import COHERENCES, Series, as_dataset, chosen_variabl
 from sse_dask.paths import PathName
 from sse_dask.physics.values import brief, choice
 from sse_dask.results.labels import RUNNING
+from sse_dask.results.reading import find_running_dimension
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +61,7 @@ def _asked_view(ds: xr.Dataset, x: str | None, y: str | None) -> _View:
 
 def _usual_view(ds: xr.Dataset, *, is_outcome: bool, has_at: bool) -> _View:
     scanned = [str(dim) for dim in scanned_dimensions(ds)]
-    along = next((dim for dim in RUNNING if dim in ds.dims), None)
+    along = find_running_dimension(ds)
     if len(scanned) >= 2 and (has_at or not (is_outcome and "v" in scanned)):
         return _View(scanned[0], scanned[1])
     if is_outcome and "v" in scanned:

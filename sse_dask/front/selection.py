@@ -9,7 +9,7 @@ from sse_dask.errors import InputError
 from sse_dask.front.scales import value_texts
 from sse_dask.front.series import as_dataset, scanned_dimensions
 from sse_dask.physics.values import brief, is_sequence, real
-from sse_dask.results.labels import RUNNING
+from sse_dask.results.reading import find_running_dimension
 
 FEWEST_DIGITS = 3  # that name a value such as 0.316227766. With fewer, a typing mistake would pick a neighbour
 
@@ -46,7 +46,7 @@ def selected(ds: xr.Dataset, select: Mapping[str, object], keep: Container[objec
 
 def at_output(ds: xr.Dataset, at: float | None) -> xr.Dataset:
     """At the output that is nearest to ``at``, or for None at the last."""
-    along = next((dim for dim in RUNNING if dim in ds.dims), None)
+    along = find_running_dimension(ds)
     if at is None:
         return ds if along is None else ds.isel({along: -1})
     if along is None:

@@ -10,7 +10,7 @@ from sse_dask.front.origin import Origin
 from sse_dask.front.series import COHERENCES, chosen_variables
 from sse_dask.physics.states import ROUNDING, Matrix, density
 from sse_dask.physics.values import Axis, Scan
-from sse_dask.results.labels import RUNNING
+from sse_dask.results.reading import find_running_dimension
 
 TRIPLET = ["p_T_plus", "p_T_zero", "p_T_minus"]
 SYMBOLS = {"time": "t", "epsilon": "ε", "passage": "passage"}
@@ -77,7 +77,7 @@ def _can_average(ds: xr.Dataset, along: str, share: float, origin: Origin | None
 
 def outcome(ds: xr.Dataset, names: Sequence[str], origin: Origin | None) -> xr.Dataset:
     """As ``analysis.sweep_outcome`` gives it, or the last output where that average cannot be taken."""
-    along = next((dim for dim in RUNNING if dim in ds.dims), None)
+    along = find_running_dimension(ds)
     if along is None:
         return ds
     passages = 1 if origin is None else origin.drive.passages or 1

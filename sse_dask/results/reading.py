@@ -11,12 +11,17 @@ MANY_SAMPLES = 100  # from which Student's t is within 1.3% of the Gaussian fact
 TWO_SIGMA = 0.9772498680518208  # the Gaussian's cumulative probability at 2
 
 
+def find_running_dimension(ds: xr.Dataset | xr.DataArray) -> str | None:
+    """The dimension that its points run along, or None if they have a single output."""
+    return next((dim for dim in RUNNING if dim in ds.dims), None)
+
+
 def running_dimension(ds: xr.Dataset | xr.DataArray) -> str:
     """``time``, or for a sweep ``epsilon`` or ``passage``."""
-    for name in RUNNING:
-        if name in ds.dims:
-            return name
-    raise InputError("This dataset has no dimension time, epsilon or passage.")
+    name = find_running_dimension(ds)
+    if name is None:
+        raise InputError("This dataset has no dimension time, epsilon or passage.")
+    return name
 
 
 def own_variable(ds: xr.Dataset, name: str) -> xr.DataArray | None:
