@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The oldest Python that the package allows. Later ones have no builds of the oldest libraries.
+LOWEST_PYTHON ?= python3.11
 
-.PHONY: install demo test test-all lint reference figures notebooks
-.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium
+.PHONY: install demo audit test test-all test-lowest lint reference reference-tables figures notebooks
+.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium bench-memory
 
 install: .venv/.installed
 
@@ -16,6 +18,23 @@ $(BIN)/python:
 
 .venv/.installed-%: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# These two are made anew each time, since a library that is installed already would stay if its bound were lowered.
+define install-lowest
+$(LOWEST_PYTHON) -m venv --clear $(@D)
+$(@D)/bin/python -m pip install --quiet uv
+$(@D)/bin/uv pip install --quiet --python $(@D) --resolution lowest-direct --editable ".[test]"
+endef
+
+.venv-lowest/.installed: pyproject.toml
+	$(install-lowest)
+	touch $@
+
+# Some old libraries fail only beside new ones, as threadpoolctl 3.4 does with the BLAS of NumPy 2.
+.venv-mixed/.installed: pyproject.toml
+	$(install-lowest)
+	$(@D)/bin/uv pip install --quiet --python $(@D) --upgrade h5py matplotlib numba numpy pandas scipy
 	touch $@
 
 .venv-oqupy/.installed:
@@ -37,6 +56,18 @@ test: .venv/.installed-test
 test-all: test
 	$(BIN)/python -m pytest -rs -m slow $(ARGS)
 
+audit: .venv/.installed-test
+	$(BIN)/python -m tests.audit $(ARGS)
+
+# The tests that lean most on the libraries. Two versions of Numba would overwrite each other's compiled code.
+LOWEST_TESTS := tests/libraries tests/results/test_netcdf.py tests/results/test_old_stores.py tests/project/test_layers.py \
+	tests/memory/test_files.py tests/results/test_average.py tests/physics/inputs/test_replacing_values.py
+MIXED_TESTS := tests/libraries/test_blas.py tests/libraries/test_files.py
+test-lowest: .venv-lowest/.installed .venv-mixed/.installed
+	SSE_DASK_REQUIRE_LOWEST=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" \
+		.venv-lowest/bin/python -m pytest -rs --disable-warnings $(LOWEST_TESTS) $(ARGS)
+	.venv-mixed/bin/python -m pytest -rs --disable-warnings $(MIXED_TESTS) $(ARGS)
+
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -44,6 +75,10 @@ lint: .venv/.installed-lint
 
 reference: .venv/.installed
 	$(BIN)/python docs/reference.py
+
+reference-tables: .venv/.installed-test
+	$(if $(OUT),,$(error Name a folder for the tables: make reference-tables OUT=FOLDER))
+	$(BIN)/python benchmarks/reference_tables.py "$(OUT)" $(ARGS)
 
 figures: .venv/.installed
 	$(BIN)/sse-dask reproduce all -o studies
@@ -65,6 +100,9 @@ bench-scaling: .venv/.installed
 
 bench-scaling-histories: .venv/.installed
 	$(BIN)/python benchmarks/histories_scaling.py
+
+bench-memory: .venv/.installed
+	$(BIN)/python benchmarks/memory.py
 
 bench-workers: .venv/.installed
 	$(BIN)/python benchmarks/workers.py $(ARGS)

@@ -20,11 +20,12 @@ from distributed import Client, LocalCluster, get_task_stream
 import sse_dask as sse
 from sse_dask.execution import distributed as backend
 from sse_dask.execution.graph import SampleJob
-from sse_dask.methods.fields.independent import Independent
-from sse_dask.methods.interface import Request, Streams
-from sse_dask.physics.problem import Dynamics
+from sse_dask.methods.solver import Request
+from sse_dask.methods.sse.independent import SSESolver
+from sse_dask.physics.problems.problem import DynamicsProblem
 from sse_dask.statistics.moments import Moments
 from sse_dask.statistics.tally import Tally
+from sse_dask.streams import Streams
 
 PROCESSES, THREADS = 4, 16
 SLOTS = PROCESSES * THREADS
@@ -36,9 +37,9 @@ CHECK_SCATTER = 0.1  # times the real one of the values, so that the step's erro
 
 
 def real_job() -> SampleJob:
-    problem = Dynamics.of(sse.Dimer(), sse.OhmicBath(ALPHA, OMEGA_C), sse.Drive(), TIMES)
-    method = Independent(problem, Request(tolerance=0.01, step=STEP))
-    return SampleJob(method, method.first_plan(), Streams(1))
+    problem = DynamicsProblem.of(sse.Dimer(), sse.OhmicBath(ALPHA, OMEGA_C), sse.Drive(), TIMES)
+    solver = SSESolver(sse.SSE(step=STEP), problem, Request(tolerance=0.01))
+    return SampleJob(solver, solver.first_plan(), Streams(1))
 
 
 def stand_in(real: Tally, batch_seconds: float) -> None:
@@ -90,8 +91,8 @@ def scenario(client: Client, points: int, tolerance: float, realization_seconds:
 def main() -> None:
     print_machine()
     job = real_job()
-    real, batch_seconds = job.run(0, SAMPLE_BATCHES), job.method.cost(job.plan).seconds
-    realization_seconds = batch_seconds / job.method.batch_size(job.plan)
+    real, batch_seconds = job.run(0, SAMPLE_BATCHES), job.solver.cost(job.plan).seconds
+    realization_seconds = batch_seconds / job.solver.batch_size(job.plan)
     print(f"a tally with its check is {len(pickle.dumps(real)) / 1e3:.0f} kB as it is sent")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "security": True, "silence_logs": logging.ERROR}
     # Real workers have cores of their own. These share the driver's, and Dask's profiler would take much of them.

@@ -10,7 +10,7 @@ from sse_dask.methods.equilibrium.chain import run_chain
 from sse_dask.methods.equilibrium.cost import sweep_seconds
 from sse_dask.methods.equilibrium.couplings import couplings_of
 from sse_dask.methods.equilibrium.measurements import BLOCKS
-from sse_dask.physics.densities import PowerLaw, SingleBath
+from sse_dask.physics.baths.densities import PowerLaw, SingleBath
 
 SECONDS = 0.3  # for each entry
 FEWEST_SWEEPS = 4 * BLOCKS

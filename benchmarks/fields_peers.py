@@ -16,7 +16,7 @@ import numpy as np
 from common import COARSE_SETTINGS, REFERENCE, geometric_mean, reference_populations, target
 
 import sse_dask as sse
-from sse_dask.methods.fields.sampler import tables_for
+from sse_dask.methods.sse.sampler import tables_for
 
 HERE = Path(__file__).parent
 SEEDS = range(1, 6)

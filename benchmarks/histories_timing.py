@@ -7,13 +7,20 @@ import xarray as xr
 from common import REFERENCE
 
 import sse_dask as sse
-from sse_dask.methods.histories import exponentials, scales
+from sse_dask.execution import cache
+from sse_dask.memory import exponentials, lags, lines, scales
+
+
+def forget_baths() -> None:
+    """Drop the memories, fits and scales that earlier runs have left in this process."""
+    cache.clear()
+    for cached in (exponentials.fit, lines.split, lags.lags_for, scales._fastest_scale, scales.ringing):
+        cached.cache_clear()
 
 
 def timed(name: str, overrides: dict[str, Any]) -> tuple[float, xr.Dataset]:
     """The processor's seconds for a reference case, with nothing about its bath kept from earlier runs."""
-    for cached in (exponentials.fit, scales.fastest_scale, scales.ringing):
-        cached.cache_clear()
+    forget_baths()
     overrides = overrides | {"sampling.method": "histories"}
     start = time.process_time()
     ds = sse.run(REFERENCE / f"{name}.toml", overrides=overrides, scheduler="synchronous")

@@ -7,9 +7,10 @@ import argparse
 
 import fields_peers
 import histories_peers
+import lab_frame
 from common import ACCURACIES, CASES, finish, print_machine
 
-PARTS = ("fields", "histories")
+PARTS = ("fields", "histories", "devices", "sizes")
 
 
 def main() -> None:
@@ -29,6 +30,10 @@ def main() -> None:
         for accuracy in arguments.accuracies:
             histories_peers.compare(arguments.cases, accuracy)
         histories_peers.print_agreement(arguments.cases)
+    if "devices" in arguments.parts:
+        lab_frame.compare()
+    if "sizes" in arguments.parts:
+        lab_frame.report_sizes()
     finish()
 
 

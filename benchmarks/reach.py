@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 
 import sse_dask as sse
-from sse_dask.physics.models import Model
+from sse_dask.physics.models.descriptions import Model
 
 TOLERANCE = 0.004
-COUNT, SPREAD = 2**15, 4.0  # of the fields. A spread of 4 needs a million realizations for that tolerance
+COUNT, SPREAD = 2**15, 4.0  # of the SSE. A spread of 4 needs a million realizations for that tolerance
 RANK = 75  # of the histories. An automatic rank goes higher, and reaches further
 ALPHAS, CUTOFFS = (0.02, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), (5, 10, 20)
 FIELDS_ENDS = 2.5 * np.sqrt(2) ** np.arange(15)
@@ -23,7 +23,7 @@ def shown(reached: int, ladder: np.ndarray) -> str:
     return ("≥ " if reached == len(ladder) else "") + (f"{end:.2g}" if end < 100 else f"{end:.0f}")
 
 
-def fields(model: Model, bath: sse.OhmicBath) -> str:
+def stochastic(model: Model, bath: sse.OhmicBath) -> str:
     """The longest of a series of runs that is trusted to its end, with a spread under ``SPREAD``."""
     for reached, end in enumerate(FIELDS_ENDS):
         ds = sse.simulate(model, bath, np.linspace(0, round(end, 1), 11), realizations=COUNT, seed=1, workers=1)
@@ -45,9 +45,9 @@ def main() -> None:
     print("| --- " * (len(ALPHAS) + 3) + "|")
     for model in (sse.Spin(), sse.Dimer()):
         for omega_c in CUTOFFS:
-            for reach in (fields, histories):
+            for name, reach in (("SSE", stochastic), ("histories", histories)):
                 cells = [reach(model, sse.OhmicBath(alpha, omega_c)) for alpha in ALPHAS]
-                print(f"| {model.kind} | {omega_c} | {reach.__name__} | " + " | ".join(cells) + " |", flush=True)
+                print(f"| {model.kind} | {omega_c} | {name} | " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":

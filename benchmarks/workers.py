@@ -20,11 +20,12 @@ from common import finish, print_machine, target
 from numpy.typing import ArrayLike
 
 import sse_dask as sse
+from sse_dask.execution import cache
 from sse_dask.execution.backends import Backend
+from sse_dask.memory import exponentials, lags, scales
 from sse_dask.methods.equilibrium import couplings
-from sse_dask.methods.equilibrium import method as equilibrium
-from sse_dask.methods.fields import sampler
-from sse_dask.methods.histories import exponentials, scales
+from sse_dask.methods.equilibrium import solver as equilibrium
+from sse_dask.methods.sse import sampler
 
 SCHEDULERS = ("threads", "processes")
 LEAST_SPEED_UP = 1.7
@@ -57,7 +58,8 @@ METHODS = {"fields": fields, "histories": histories, "equilibrium": chains}
 
 def forget_baths() -> None:
     """A user's scan meets each bath for the first time, so no trial may profit from the one before."""
-    for cached in (exponentials.fit, scales.fastest_scale, scales.ringing, sampler.tables_for):
+    cache.clear()
+    for cached in (exponentials.fit, lags.lags_for, scales._fastest_scale, scales.ringing, sampler.tables_for):
         cached.cache_clear()
     for cached in (equilibrium._couplings_of, couplings.bath_terms):
         cached.cache_clear()

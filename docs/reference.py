@@ -13,10 +13,12 @@ from pathlib import Path
 from types import ModuleType
 
 import sse_dask as sse
-from sse_dask.physics.baths import Bath, FormulaBath
-from sse_dask.physics.models import Model
+from sse_dask.methods.method import Method
+from sse_dask.physics.baths.descriptions import Bath, FormulaBath
+from sse_dask.physics.models.descriptions import Model
 
 PAGE = Path(__file__).with_suffix(".md")
+LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns")  # the sections that numpydoc lays out so
 WIDTH = 100  # of a signature, which a code host shows without scrolling
 
 PREFACE = """\
@@ -42,11 +44,17 @@ class Topic:
 
 
 TOPICS = [
-    Topic("Running", "run simulate equilibrate steady_state correlation spectrum estimate connect"),
+    Topic("Running", "run simulate equilibrate steady_state correlation spectrum scan estimate connect"),
+    Topic("Methods", "SSE Histories", Method),
+    Topic("Memories", "BathMemory"),
     Topic("Models", "Spin Dimer Cluster Array CustomModel", Model),
-    Topic("Baths", "OhmicBath UnderdampedBath DrudeBath TabulatedBath CustomBath", Bath),
+    Topic(
+        "Baths",
+        "OhmicBath UnderdampedBath DrudeBath ModeBath TabulatedBath CustomBath ClassicalNoise RotatingWave",
+        Bath,
+    ),
     Topic("Drives", "Drive"),
-    Topic("Results", "load merge trusted error_bar jackknife"),
+    Topic("Results", "load merge average trusted error_bar jackknife"),
     Topic("Plots and export", "plot export plotting"),
     Topic("Analysis", "analysis"),
     Topic("Theory", "theory"),
@@ -55,7 +63,7 @@ TOPICS = [
 ]
 # Of the many members of models, baths and drives, only these are public. Other classes show all that are documented.
 SECTION_MEMBERS = {
-    Bath: {"mu": Bath.mu, "bandwidth": Bath.bandwidth, "q": Bath.q, "J": FormulaBath.J},
+    Bath: {"mu": Bath.mu, "bandwidth": Bath.bandwidth, "q": Bath.q, "J": FormulaBath.J, "at": Bath.at},
     sse.Drive: {"duration": sse.Drive.duration},
 }
 CONSTANTS = {
@@ -100,6 +108,26 @@ def prose(text: str, scope: str) -> str:
     return re.sub(rf"``(?P<code>.+?)``|:\w+:`(?P<target>\w+)`|{taken_for_markup}", converted, text, flags=re.DOTALL)
 
 
+def paragraphs(text: str, scope: str) -> list[str]:
+    """Return prose as Markdown, with examples and indented equations as blocks of code."""
+    return [
+        f"```pycon\n{part}\n```" if part.startswith(">>>") else part if part.startswith("    ") else prose(part, scope)
+        for part in text.rstrip().split("\n\n")
+    ]
+
+
+def listed(text: str, scope: str) -> str:
+    """Return a numpydoc list of names, each with its indented description, as a Markdown list."""
+    items = []
+    for head, body in re.findall(r"^(\S.*)\n?((?:(?: .*)?\n?)*?)(?=^\S|\Z)", text, re.MULTILINE):
+        name, _, kind = head.partition(" : ")
+        description = textwrap.indent(prose(textwrap.dedent(body).strip(), scope), "  ").lstrip()
+        items.append(
+            f"- `{name}`" + (f" ({prose(kind, scope)})" if kind else "") + (f": {description}" if description else "")
+        )
+    return "\n".join(items)
+
+
 def described(name: str, thing: object) -> list[str]:
     """The paragraphs of its own docstring."""
     if not thing.__doc__:
@@ -107,8 +135,11 @@ def described(name: str, thing: object) -> list[str]:
     scope = name.partition(".")[0]
     if scope not in sse.__all__ + ["workflows"] or not isinstance(find(scope), ModuleType):
         scope = ""
-    paragraphs = inspect.cleandoc(thing.__doc__).split("\n\n")
-    return [f"```pycon\n{text}\n```" if text.startswith(">>>") else prose(text, scope) for text in paragraphs]
+    summary, *sections = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.cleandoc(thing.__doc__), flags=re.MULTILINE)
+    found = paragraphs(summary, scope)
+    for title, text in zip(sections[::2], sections[1::2]):
+        found += [f"**{title}**", *([listed(text, scope)] if title in LISTS else paragraphs(text, scope))]
+    return found
 
 
 def signature(name: str, function: object) -> str:
@@ -123,14 +154,16 @@ def members(cls: type) -> dict[str, object]:
     if issubclass(cls, Model | Bath | sse.Drive):
         return SECTION_MEMBERS.get(cls, {})
     public = {name: member for name, member in vars(cls).items() if not name.startswith("_") and member.__doc__}
-    return {name: member for name, member in public.items() if inspect.isfunction(member) or type(member) is property}
+    public = {name: getattr(cls, name) for name in public}  # which binds class methods
+    return {name: member for name, member in public.items() if inspect.isroutine(member) or type(member) is property}
 
 
 def member_entries(cls: type, owner: str) -> Iterator[str]:
     for name, member in members(cls).items():
-        yield f"#### `{owner}.{name}`"
+        title = f"{cls.__name__ if inspect.ismethod(member) else owner}.{name}"  # only a class method is bound
+        yield f"#### `{title}`"
         if not isinstance(member, property):
-            yield f"```py\n{signature(f'{owner}.{name}', member)}\n```"
+            yield f"```py\n{signature(title, member)}\n```"
         yield from described(owner, member)
 
 
@@ -142,11 +175,11 @@ def entry(name: str) -> Iterator[str]:
         return
     if isinstance(thing, type) and issubclass(thing, Exception):
         yield f"A subclass of `{thing.__base__.__name__}`."
-    elif callable(thing):
+    elif callable(thing) and thing is not sse.BathMemory:  # which is made by its class methods
         yield f"```py\n{signature(f'sse.{name}', thing)}\n```"
     yield from described(name, thing)
     if isinstance(thing, type):
-        yield from member_entries(thing, thing.__name__.lower())
+        yield from member_entries(thing, thing.__name__.lower().removeprefix("bath"))
 
 
 def contents() -> str:
@@ -162,15 +195,15 @@ def page() -> str:
     missing = set(sse.__all__) - {name for topic in TOPICS for name in expanded(topic)}
     if missing:
         raise SystemExit(f"Add {', '.join(sorted(missing))} to TOPICS in docs/reference.py.")
-    paragraphs = [PREFACE, contents()]
+    parts = [PREFACE, contents()]
     for topic in TOPICS:
-        paragraphs.append(f"## {topic.title}")
+        parts.append(f"## {topic.title}")
         if topic.base is not None:
-            paragraphs += described(topic.title, topic.base)
-            paragraphs += member_entries(topic.base, topic.base.__name__.lower())
+            parts += described(topic.title, topic.base)
+            parts += member_entries(topic.base, topic.base.__name__.lower())
         for name in expanded(topic):
-            paragraphs += entry(name)
-    return "\n\n".join(paragraphs) + "\n"
+            parts += entry(name)
+    return "\n\n".join(parts) + "\n"
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
 Numba's own cache misses an edit to a helper in another file, fails in a read-only install, takes no lock, and lets
 any fault of its files end the call that was being compiled. So the cache lives in a user's folder named after a hash
-of all source beside the function, and the two classes below stand in for Numba's. They use its private ``_cache``,
-``_cache_file`` and ``_impl``, which tests/unit/test_numba.py watches.
+of all source beside the function, and the two classes below replace Numba's. They use its private ``_cache``,
+``_cache_file`` and ``_impl``, which tests/methods/sse/test_numba.py watches.
 """
 
 import getpass
@@ -20,7 +20,7 @@ import filelock
 import numba
 from numba.core import caching
 
-from sse_dask.edition import source_hash
+from sse_dask.fingerprint import source_hash
 
 log = logging.getLogger("sse_dask")
 
@@ -38,7 +38,10 @@ def _warn_once(problem: str) -> None:
 
 
 def _private_folder(root: Path, name: str) -> Path | None:
-    """``root / name``, if it can be written and ``root`` is the user's own. The cache is executable code."""
+    """Create and return ``root / name``, or return None unless it is writable and the user owns ``root``.
+
+    The owner matters because the cache holds executable code.
+    """
     try:
         root.mkdir(mode=0o700, parents=True, exist_ok=True)
         if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
@@ -52,7 +55,10 @@ def _private_folder(root: Path, name: str) -> Path | None:
 
 @cache
 def _cache_folder(package: str) -> Path | None:
-    """For the functions of one subpackage, which call no compiled code outside it."""
+    """Return the cache folder for the functions of one subpackage, or None if no folder can be written.
+
+    Its name is a hash of this module and that subpackage, whose functions must call no compiled code outside it.
+    """
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     name = source_hash("compiling.py", "/".join([*package.split(".")[1:], "*.py"]))
     folder = _private_folder(Path(os.path.expanduser(home), "sse-dask").absolute(), name)
@@ -66,7 +72,7 @@ def _cache_folder(package: str) -> Path | None:
 
 
 class _Files(caching.IndexDataCacheFile):
-    """One function's index, and a file of code for each of its signatures."""
+    """The cache files of one function: an index, and a file of code for each of its signatures."""
 
     def save(self, key: Hashable, data: object) -> None:
         # Numba numbers the files, so two writers pick the same number. A name made from the key cannot be mixed up,
@@ -82,7 +88,7 @@ class _Files(caching.IndexDataCacheFile):
 
 
 class _Cache(caching.FunctionCache):
-    """A cache whose faults cost a compilation and nothing more."""
+    """A cache in which a failure to read or write causes a warning and a new compilation, but no error."""
 
     def __init__(self, function: Callable[..., object], folder: Path) -> None:
         config = vars(numba.config)

@@ -1,11 +1,12 @@
-"""Sizes past which a run is refused before it allocates anything. docs/run-file.md lists them."""
+"""The sizes above which a run is refused before it allocates anything. docs/run-file.md lists them."""
 
 GRID_POINTS = 100_000
 OUTPUT_TIMES = 100_000
 STEPS = 2_000_000
 STEPS_WITHOUT_BATH = 50_000_000
-LEVELS = 25
-SPINS = 64  # in equilibrium, which needs no levels
+LEVELS = 64  # the operators that read ρ have d⁴ numbers
+DENSE_LEVELS = 25  # for the SSE, and distinct ones for the polaron frame, which have matrices for all pairs
+SPINS = 64  # for the thermal state, whose sampling is not limited by LEVELS
 SWEEPS = 10**9
 RANK = 400
 REALIZATIONS = 10**12

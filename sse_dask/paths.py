@@ -1,4 +1,6 @@
-"""Every path that a user gives passes through ``local_path``, and every file is written by ``write_atomically``.
+"""Checking paths, and writing files so that a crash cannot damage them.
+
+Every path that a user gives passes through ``local_path``, and every file is written by ``write_atomically``.
 
 Zarr, pandas and xarray read some strings as URLs or as chains of file systems, so they get an open file or a store
 object, and never a string.
@@ -8,16 +10,22 @@ import errno
 import os
 import re
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 
 from sse_dask.errors import InputError
 
 PathName = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".tmp"
+# Seconds between the attempts at a file that is in use, about 10 in all. A reader is usually done in milliseconds.
+BUSY_PAUSES = (0.01, 0.02, 0.05, 0.1, *[0.25] * 40)
+
+Result = TypeVar("Result")
 
 # pathlib turns "s3://bucket" into "s3:/bucket". A single letter before the colon is a Windows drive.
 _URL_IN_TEXT = re.compile(r"[a-z0-9]{2}://", re.IGNORECASE)
@@ -25,7 +33,7 @@ _URL_IN_PATH_OBJECT = re.compile(r"^([a-z][a-z0-9+.-]*::)*[a-z][a-z0-9+.-]+:/", 
 
 
 def local_path(value: object, what: str, folder: Path | None = None) -> Path:
-    """``value`` as an absolute path on this machine, with ``~`` as the home folder. ``what`` names it in errors.
+    """Return ``value`` as an absolute path on this machine, with ``~`` expanded. ``what`` names it in errors.
 
     A relative path starts from ``folder``, or else from the working folder as it is now.
 
@@ -49,6 +57,53 @@ def local_path(value: object, what: str, folder: Path | None = None) -> Path:
         if error.errno == errno.ENAMETOOLONG:
             raise InputError(f"{what} is {text}, and that name is too long for the file system.") from None
     return path
+
+
+def _is_busy(error: OSError) -> bool:
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
+
+
+def _when_free(action: Callable[[], Result]) -> Result:
+    """Repeat ``action`` for as long as its file may be in use, up to a limit.
+
+    Windows refuses to replace, rename or delete a file that another program has open, or the folder that holds it.
+    A disk that Windows shares does the same on any system. The error is the same as for a lack of permission.
+    """
+    for pause in BUSY_PAUSES:
+        try:
+            return action()
+        except OSError as error:
+            if not _is_busy(error):
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file or a folder, in place of any file at ``target``, as soon as no reader prevents it."""
+    _when_free(lambda: os.replace(source, target))
+
+
+def remove_file(path: Path) -> None:
+    """Delete a file if it exists, as soon as no reader prevents it."""
+    _when_free(lambda: path.unlink(missing_ok=True))
+
+
+def discard_folder(folder: Path) -> None:
+    """Delete a folder if it exists, as soon as no reader prevents it. What cannot be deleted stays."""
+    with suppress(OSError):
+        _when_free(lambda: shutil.rmtree(folder))
+
+
+def open_for_reading(path: Path) -> IO[bytes]:
+    """Open a file that a writer may be replacing. Windows refuses to open it in that moment."""
+    return _when_free(lambda: path.open("rb")) if sys.platform == "win32" else path.open("rb")
+
+
+def describe_failure(error: OSError) -> str:
+    """Return the system's message for a failure to write, with a hint if the file may merely be in use."""
+    words = error.strerror or str(error)
+    return f"{words} (on Windows, another program may have the file open)" if _is_busy(error) else words
 
 
 def sync(path: Path) -> None:
@@ -85,7 +140,10 @@ def _partial_name(path: Path) -> Path:
 
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
-    """Give ``write`` an open file. Whenever the machine stops, ``path`` has its old content or all of the new."""
+    """Replace the file at ``path`` with what ``write`` puts into the open file that it is given.
+
+    Whenever the machine stops, ``path`` has either its old content or all of the new.
+    """
     path = Path(os.path.realpath(path))  # a link stays a link
     make_folder(path.parent)
     partial = _partial_name(path)
@@ -96,11 +154,11 @@ def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(path, partial)
-        os.replace(partial, path)
+        move(partial, path)
         sync(path.parent)
     finally:
         with suppress(OSError):
-            partial.unlink(missing_ok=True)
+            remove_file(partial)
 
 
 def replace_folder(path: Path, write: Callable[[Path], object]) -> None:
@@ -112,17 +170,22 @@ def replace_folder(path: Path, write: Callable[[Path], object]) -> None:
         write(partial)
         sync_tree(partial)
         if path.exists():
-            path.rename(old)
-        partial.rename(path)
+            move(path, old)
+        try:
+            move(partial, path)
+        except OSError:
+            if old.exists():
+                move(old, path)
+            raise
         sync(path.parent)
-        shutil.rmtree(old, ignore_errors=True)
+        discard_folder(old)
     finally:
-        shutil.rmtree(partial, ignore_errors=True)
+        discard_folder(partial)
 
 
 def write_output(path: Path, write: Callable[[IO[bytes]], object]) -> None:
-    """``write_atomically`` for a file that the user named, so that a failure is theirs to mend."""
+    """Write a file that the user named with ``write_atomically``, and report a failure as an ``InputError``."""
     try:
         write_atomically(path, write)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+        raise InputError(f"Cannot write {path}: {describe_failure(error)}.") from None

@@ -1,4 +1,4 @@
-"""Text files as editors, Windows and spreadsheets save them."""
+"""Reading text and TOML files in whatever form editors, Windows and spreadsheets save them."""
 
 import codecs
 import os
@@ -31,7 +31,7 @@ def plain_text(text: str) -> str:
 
 
 def read_text(path: str | os.PathLike) -> str:
-    """A file's text, whatever its encoding and line ends."""
+    """Return the text of a file, whatever its encoding and line endings, with typographic characters made plain."""
     try:
         with local_path(path, "The file").open("rb") as file:
             data = file.read(limits.RUN_FILE_BYTES + 1)

@@ -1,2 +1,2 @@
 __version__ = "0.1.0"
-FORMAT = 2  # of a store. docs/stores.md describes it
+FORMAT = 3  # of a store. docs/stores.md describes it

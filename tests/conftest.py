@@ -1,7 +1,8 @@
 import pytest
 from hypothesis import settings
 
-from sse_dask.execution import graph
+from sse_dask.execution import cache, graph
+from sse_dask.memory.polaron.memory import MemorySpec
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -29,6 +30,11 @@ seed = 7
 """
 
 
+@pytest.fixture(autouse=True)
+def no_memories_of_earlier_tests():
+    cache.clear()
+
+
 @pytest.fixture
 def run_file(tmp_path):
     path = tmp_path / "run.toml"
@@ -43,3 +49,11 @@ def batches_run(monkeypatch):
         graph.SampleJob, "run", lambda job, first, n, *built: counts.append(n) or real(job, first, n, *built)
     )
     return counts
+
+
+@pytest.fixture
+def built(monkeypatch):
+    """The memories that are built in this process."""
+    real, specs = MemorySpec.build, []
+    monkeypatch.setattr(MemorySpec, "build", lambda spec, links: specs.append(spec) or real(spec, links))
+    return specs

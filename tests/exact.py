@@ -5,7 +5,7 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.special import loggamma
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -30,6 +30,13 @@ def reference_table(name):
     upper[:, *np.triu_indices(size)] = entries
     rho = upper + np.triu(upper, 1).conj().transpose(0, 2, 1)
     return table[:, 0], rho, float(re.search(r"uncertainty: (\S+)", path.read_text())[1])
+
+
+def fine_table(name):
+    """Times, populations and the change at HEOM's last refinement, which is an estimate of their error."""
+    path = REFERENCE / "fine" / f"{name}.csv"
+    table = np.loadtxt(path, delimiter=",")
+    return table[:, 0], table[:, 1:], float(re.search(r"uncertainty: (\S+)", path.read_text())[1])
 
 
 def share_of_allowance(ds, name):
@@ -67,6 +74,31 @@ def schroedinger(hamiltonian, psi, times, max_step=np.inf):
         max_step=max_step,
     )
     return np.einsum("at,bt->tab", solution.y, solution.y.conj())
+
+
+def sliced_thermal_spin(delta, bias, beta, alpha, omega_c, s, slices):
+    """⟨σx⟩, ⟨σz⟩ and ⟨m²⟩ in a bath with a sharp cutoff, summed over every path on slices of imaginary time.
+
+    The error is a series in 1 / slices².
+    """
+    width = beta / slices
+
+    def bond(k):
+        """The bath's kernel, integrated over two slices that are k apart. The quadrature supplies ω^(s − 1)."""
+
+        def smooth(w):
+            w = max(w, 1e-12 / beta)
+            return np.cosh(w * (beta / 2 - k * width)) / np.sinh(w * beta / 2) * 4 * np.sinh(w * width / 2) ** 2 / w
+
+        return 2 * alpha * omega_c ** (1 - s) * quad(smooth, 0, omega_c, weight="alg", wvar=(s - 1, 0))[0]
+
+    paths = 1 - 2 * (np.arange(2**slices)[:, None] >> np.arange(slices) & 1)
+    overlaps = [(paths * np.roll(paths, k, axis=1)).sum(axis=1) for k in range(slices)]
+    m, flips, angle = paths.mean(axis=1), (slices - overlaps[1]) / 2, width * delta / 2
+    exponent = sum(bond(k) * overlaps[k] for k in range(1, slices)) / 8 - beta * bias * m / 2
+    weights = np.tanh(angle) ** flips * np.exp(exponent)
+    sx = -np.tanh(angle) - 2 * flips / (slices * np.sinh(2 * angle))
+    return np.array([sx, m, m**2]) @ weights / weights.sum()
 
 
 def assert_agrees(ds, name, expected, slack=0.0):

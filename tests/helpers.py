@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import xarray as xr
 import sse_dask as sse
 from sse_dask.execution import graph
 
+ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "sse_dask"]
 doubts_expected = pytest.mark.filterwarnings("ignore::sse_dask.ResultWarning")
 

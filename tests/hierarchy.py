@@ -8,14 +8,18 @@ OPTIONS = {"progress_bar": False, "rtol": 1e-8, "atol": 1e-10, "nsteps": 10**6, 
 
 
 class Hierarchy:
-    """``baths`` lists (λ, γ, T, operator). ``pulses`` lists (operator, f). A terminator stands for further terms."""
+    """``baths`` lists (λ, γ, T, operator). A terminator stands for further terms.
 
-    def __init__(self, H, baths, collapse=(), pulses=(), terms=3, depth=5):
+    ``pulses`` lists the (V, f) of H, and ``pulsed_collapse`` the (c, f) of Lindblad operators f(t) c.
+    """
+
+    def __init__(self, H, baths, collapse=(), pulses=(), terms=3, depth=5, pulsed_collapse=()):
         made = [DrudeLorentzPadeBath(qutip.Qobj(S), lam, gamma, T, terms) for lam, gamma, T, S in baths]
         L = qutip.liouvillian(qutip.Qobj(H), [qutip.Qobj(c) for c in collapse])
         L += sum(bath.terminator()[1] for bath in made)
         driven = [[qutip.liouvillian(qutip.Qobj(V)), f] for V, f in pulses]
-        self.solver = HEOMSolver(qutip.QobjEvo([L, *driven]), made, depth, options=OPTIONS)
+        losses = [qutip.lindblad_dissipator(qutip.QobjEvo([qutip.Qobj(c), f])) for c, f in pulsed_collapse]
+        self.solver = HEOMSolver(sum(losses, qutip.QobjEvo([L, *driven])), made, depth, options=OPTIONS)
 
     def _states(self, start, times):
         return np.array([state.full() for state in self.solver.run(start, times).states])

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sse_dask.methods import table
-from sse_dask.methods.interface import Cost, Method, Plan
+from sse_dask.costs import Cost
+from sse_dask.methods.method import Method
+from sse_dask.methods.registry import register
+from sse_dask.methods.solver import Plan, Solver
 from sse_dask.statistics.tally import Tally
 
 
@@ -15,14 +17,11 @@ class Draws(Plan):
     count: int
 
 
-class RandomPhase(Method):
-    """Exact for one spin without tunnelling or bias."""
-
-    name = "random-phase"
+class RandomPhaseSolver(Solver):
     plan_type = Draws
 
     def first_plan(self):
-        return Draws(64)
+        return Draws(self.method.draws or 64)
 
     def batch_size(self, plan):
         return plan.count
@@ -31,14 +30,22 @@ class RandomPhase(Method):
         return Cost(seconds=0.002)
 
     def run(self, plan, streams, batches):
-        problem = self.problem
-        xi = problem.system.s[:, None] - problem.system.s
+        problem, system = self.problem, self.problem.diagonal
+        xi = system.s[:, None] - system.s
         spread = np.sqrt(2 * problem.bath.q(problem.times).real)
         for batch in batches:
             time.sleep(0.002)  # long enough for a test to interrupt a run
             phases = streams.generator(problem.key, batch.index).normal(size=(plan.count, 1)) * spread
-            rho = problem.system.rho * np.exp(1j * xi * phases[..., None, None]).mean(0)
-            yield Tally.of_sample(batch.index, problem.readout.of_state(rho))
+            rho = system.rho * np.exp(1j * xi * phases[..., None, None]).mean(0)
+            yield Tally.of_sample(batch.index, problem.diagonal_readout.of_state(rho))
 
 
-table.register(RandomPhase)
+@register
+@dataclass(frozen=True, kw_only=True)
+class RandomPhase(Method):
+    """Exact for one spin without tunnelling or bias. ``draws`` is the size of a batch."""
+
+    draws: int | None = None
+
+    name = "random-phase"
+    _solver = RandomPhaseSolver

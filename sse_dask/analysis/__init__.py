@@ -1,7 +1,8 @@
-"""From a result to derived numbers with errors.
+"""Functions that derive numbers with errors from a result: fits, late-time averages and measures of entanglement.
 
-``ds`` is a result, or a selection of its points and times. Unless it says otherwise, each function returns a dataset
-over the scanned dimensions, in which ``X_stderr`` is the standard error of X. What rests on untrusted values is NaN.
+The argument ``ds`` is a result, or a selection of its points and times. Unless it says otherwise, each function returns
+a dataset over the scanned dimensions, in which ``X_stderr`` is the standard error of X. Anything that rests on
+untrusted values is NaN.
 """
 
 from sse_dask.analysis.entanglement import concurrence, entropy, purity

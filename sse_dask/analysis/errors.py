@@ -1,7 +1,7 @@
-"""What the analyses share: replicas of the trusted values, and their reduction to a value with an error.
+"""Jackknife errors for the analyses.
 
-Replica 0 is the estimate from all samples, and each other one leaves out a group of them. Whatever is derived is
-computed for every replica, and its scatter among them gives its standard error (the jackknife).
+Replica 0 of a variable is its estimate from all samples, and each other replica leaves out one group of them. A derived
+quantity is computed for every replica, and its scatter among them gives its standard error.
 """
 
 import numpy as np
@@ -12,12 +12,12 @@ from sse_dask.results.reading import trusted
 
 
 def trusted_replicas(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """NaN wherever the run does not vouch for the value, so that nothing is derived from it unnoticed."""
+    """Return the replicas of a variable, with NaN wherever it is untrusted, so that nothing rests on it unnoticed."""
     return replicas(ds, name).where(trusted(ds))
 
 
 def with_error(name: str, values: xr.DataArray, long_name: str = "") -> dict[str, xr.DataArray]:
-    """``name`` and ``name_stderr`` from a quantity's replicas."""
+    """Reduce the replicas of a quantity to the variables ``name`` and ``name_stderr``."""
     values = values.drop_attrs(deep=False).transpose("replica", ...)
     value = values.isel(replica=0).assign_attrs(long_name=long_name or name)
     error = value.copy(data=np.asarray(scatter(list(values.values[1:]))))

@@ -1,8 +1,9 @@
 """Fits of relaxation curves. Errors come from the jackknife, since neighbouring times are far from independent.
 
-A *form* is an offset plus amplitudes times *shapes*. The search runs only over the shapes' parameters p, since the best
-offset and amplitudes for any p follow by linear least squares. Each fit is repeated for every replica (errors.py),
-which gives its noise, and in other *windows* of time, which shows how well the form holds.
+A *form* is a fit function: an offset plus amplitudes times basis functions, which are called *shapes*. The search runs
+only over the shapes' nonlinear parameters p, since the best offset and amplitudes for any p follow by linear least
+squares. Each fit is repeated for every jackknife replica (errors.py), which gives its noise, and in other windows of
+time, which shows how well the form holds.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,12 +18,17 @@ from scipy.optimize import least_squares
 
 from sse_dask.analysis.errors import trusted_replicas, with_error
 from sse_dask.errors import InputError
-from sse_dask.physics.values import choice
+from sse_dask.physics.inputs.values import choice
+from sse_dask.results.reading import along_own_outputs
 
 # Each window as (whether it starts late, the share of its length that is kept). The first is the one asked for.
 WINDOWS = ((False, 1), (True, 1), (False, 0.7), (True, 0.7))
-LEAST_LATE_START = 0.05  # of the end. A late start is twice the one asked for, which alone would not move a start at 0
-ERROR_FLOOR = 0.1  # of the largest error. The first times have almost no noise, and would otherwise decide the fit
+# A late window starts at twice the requested start, but no earlier than this share of the end time, since doubling
+# would not move a start at 0.
+LEAST_LATE_START = 0.05
+# The least error of any time, as a share of the largest. The first times have almost no noise, and would otherwise
+# decide the fit.
+ERROR_FLOOR = 0.1
 _SMALLEST_ERROR = 1e-12  # keeps the weights finite where nothing is random
 _ROUNDING_SLACK = 1 + 1e-9  # keeps an output that lies on the window's edge
 _AT_BOUND = 1e-3  # a parameter this near to a bound is not fixed by the data
@@ -43,12 +49,29 @@ _WEIGHTS = np.pi * np.cosh(_U) * _NODES * _NODES[::-1] * (_U[1] - _U[0])
 
 
 def mittag_leffler(theta: float, x: ArrayLike) -> np.ndarray:
-    """E_θ(−x^θ) for 0 < θ < 2 and x ≥ 0: exp(−x) at θ = 1, slower below, and a damped oscillation above.
+    """Evaluate the Mittag-Leffler relaxation function E_θ(−x^θ).
 
-    It is the inverse Laplace transform of s^(θ−1) / (s^θ + 1). The branch cut gives a mixture of exponentials, whose
-    rates are parametrized by an angle that makes their weight uniform. For θ > 1 two poles add the oscillation.
+    Parameters
+    ----------
+    theta : float
+        The exponent θ, with 0 < θ < 2.
+    x : array_like
+        The scaled times, which must not be negative.
 
-    >>> round(float(mittag_leffler(1.0, 2.0)), 6) == round(float(np.exp(-2)), 6)
+    Returns
+    -------
+    numpy.ndarray
+        The values, in the shape of ``x``. They are exp(−x) at θ = 1, a slower decay for θ < 1, and a damped oscillation
+        for θ > 1.
+
+    Notes
+    -----
+    E_θ(−x^θ) is the inverse Laplace transform of s^(θ−1) / (s^θ + 1). The branch cut gives a mixture of exponentials,
+    whose rates are parametrized by an angle that makes their weight uniform. For θ > 1 two poles add the oscillation.
+
+    Examples
+    --------
+    >>> bool(np.allclose(mittag_leffler(1.0, [0, 1, 2]), np.exp([0, -1, -2])))
     True
     """
     x = np.asarray(x, float)
@@ -64,7 +87,10 @@ def mittag_leffler(theta: float, x: ArrayLike) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class _Form:
-    """offset + Σ amplitude · shape. Times are in units of the window's end, and rates enter as logarithms."""
+    """A fit function, offset + Σ amplitude · shape.
+
+    Times are in units of the window's end, and rates enter as logarithms.
+    """
 
     amplitudes: tuple[str, ...]
     nonlinear: tuple[str, ...]
@@ -72,7 +98,7 @@ class _Form:
     reported: Callable[[np.ndarray, float], np.ndarray]  # from (p, the window's end), the values of ``nonlinear``
     starts: list[tuple[float, ...]]
     bounds: tuple[list[float], list[float]]  # the least and the greatest p
-    searches: int = 1  # from as many of the best starts
+    searches: int = 1  # how many of the best starts are refined by a search
 
     @property
     def linear(self) -> tuple[str, ...]:
@@ -132,7 +158,10 @@ _FORMS = {
 
 @lru_cache(maxsize=2 * len(WINDOWS))
 def _shapes_at_starts(form: _Form, t: tuple[float, ...]) -> list[list[np.ndarray]]:
-    """These take half of a fit's time, and the points of a scan mostly have the same windows."""
+    """Return the shapes at each starting guess of the search.
+
+    They are cached because they take half of a fit's time, and the points of a scan mostly have the same windows.
+    """
     return [form.shapes(np.array(t), np.array(start)) for start in form.starts]
 
 
@@ -152,7 +181,7 @@ class _WindowFit:
         return len(self.scaled_t) > self.is_free.sum() + len(self.form.nonlinear)
 
     def _solve(self, shapes: list[np.ndarray], data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best offset and amplitudes for these shapes, and the residual in units of the errors."""
+        """Return the best offset and amplitudes for these shapes, and the residual in units of the errors."""
         columns = [np.ones(len(data)), *shapes]
         design = np.column_stack(columns) / self.sigma[:, None]
         rest = data / self.sigma - design @ self.known
@@ -166,7 +195,7 @@ class _WindowFit:
         return residual
 
     def best(self, data: np.ndarray) -> np.ndarray:
-        """The p that fits best, with no guess to go by."""
+        """Return the p that fits best, by searching from the most promising of the form's starting guesses."""
         at_starts = _shapes_at_starts(self.form, tuple(self.scaled_t))
         misfits = [np.sum(self._solve(shapes, data)[1] ** 2) for shapes in at_starts]
         best_starts = np.array(self.form.starts)[np.argsort(misfits, kind="stable")[: self.form.searches]]
@@ -174,11 +203,11 @@ class _WindowFit:
         return min(found, key=lambda p: np.sum(self.residual(p, data) ** 2))
 
     def search(self, data: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """The p that fits best near ``guess``."""
+        """Return the p that fits best near ``guess``."""
         return least_squares(self.residual, guess, bounds=self.form.bounds, args=(data,)).x
 
     def parameters(self, p: np.ndarray, data: np.ndarray) -> np.ndarray:
-        """The linear and then the nonlinear parameters as they are reported, or NaN if p is at a bound."""
+        """Return the linear and then the nonlinear parameters as they are reported, or NaN if p is at a bound."""
         coefficients, _ = self._solve(self.form.shapes(self.scaled_t, p), data)
         values = np.concatenate([coefficients, self.form.reported(p, self.end)])
         distance_to_bounds = np.abs(p - np.array(self.form.bounds)).min()
@@ -196,7 +225,10 @@ def _fit_point(
     fixed: Mapping[str, float],
     error_floor: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Parameters (window, replica, parameter), the fitted curve and its misfit. ``y`` is (replica, time)."""
+    """Fit the curve ``y`` of one point, which has the shape (replica, time), in every window.
+
+    Return the parameters with the shape (window, replica, parameter), the fitted curve and its misfit.
+    """
     found = np.full((len(WINDOWS), len(y), len(form.linear) + len(form.nonlinear)), np.nan)
     curve = np.full(len(t), np.nan)
     misfit = np.nan
@@ -239,18 +271,62 @@ def fit_relaxation(
     fixed: Mapping[str, float] | None = None,
     error_floor: float = ERROR_FLOOR,
 ) -> xr.Dataset:
-    """Fit ``variable`` at each point, from ``start`` to ``end`` or to the last trusted time. The forms are
+    """Fit a relaxation law to the time dependence of a variable, at each point of a scan.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A result with the dimension ``time``, or a selection of its points and times.
+    variable : str
+        The name of the variable to fit.
+    form : {"exponential", "biexponential", "mittag-leffler"}, default "exponential"
+        The fit function. See the notes.
+    start : float or xarray.DataArray, default 0.0
+        The first time of the fit. An array gives each point its own.
+    end : float, optional
+        The last time of the fit. The fit never goes beyond the last trusted time, which is the default.
+    fixed : mapping of str to float, optional
+        Values at which to hold the offset or an amplitude, by name.
+    error_floor : float, default 0.1
+        No time is weighted as if its error were below this share of the largest error. With 0, ``misfit`` tests the
+        form against each time's own error.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, where X stands for each parameter of the form. NaN means that the data do not determine it.
+
+        - ``X``, ``X_stderr``: the fitted value, and its jackknife standard error.
+        - ``X_by_window``: the value in four windows of time. They are the one asked for, one that starts twice as late
+          (at 5% of the end time or later), one that ends 30% earlier, and one with both changes.
+        - ``X_error``: the standard error and the largest shift among those windows, added in quadrature.
+        - ``fit``: the fitted curve over ``time``, which is NaN outside the window.
+        - ``misfit``: the root-mean-square residual, in units of the errors that weight the fit.
+
+    Raises
+    ------
+    InputError
+        If the form is unknown, ``fixed`` names anything but the offset or an amplitude, ``error_floor`` is not from 0
+        to 1, ``ds`` lacks the dimension ``time`` or the variable, or the variable is complex.
+
+    Notes
+    -----
+    The forms and the names of their parameters are:
 
     - "exponential": offset + amplitude exp(−rate t)
-    - "biexponential": the same + slow_amplitude exp(−slow_rate t)
-    - "mittag-leffler": offset + amplitude E_θ(−(rate t)^θ), with θ as ``theta``
+    - "biexponential": offset + amplitude exp(−rate t) + slow_amplitude exp(−slow_rate t)
+    - "mittag-leffler": offset + amplitude E_θ(−(rate t)^θ), with θ as ``theta``. See :func:`mittag_leffler`.
 
-    ``fixed`` holds an offset or an amplitude. Each parameter X comes with ``X_stderr``, with ``X_by_window`` for a
-    start twice as late, an end 30% earlier and both, and with ``X_error``: the standard error and the largest of those
-    shifts, in quadrature. ``misfit`` is the root-mean-square residual in error bars. NaN means undetermined.
+    Examples
+    --------
+    A spin that decays through a Lindblad operator at the rate 0.25 has ⟨σz⟩ = −1 + 2 exp(−0.25 t).
 
-    No time is weighted as if its error were below ``error_floor`` times the largest. With 0, ``misfit`` tests the form
-    against each time's own error.
+    >>> import sse_dask as sse
+    >>> model = sse.Spin(delta=0, collapse=[np.array([[0, 0], [0.5, 0]])])
+    >>> ds = sse.simulate(model, sse.OhmicBath(0, 10), np.linspace(0, 10, 21), tolerance=1e-4, seed=1)
+    >>> fit = fit_relaxation(ds, "sz")
+    >>> [round(fit[name].item(), 2) for name in ("offset", "amplitude", "rate")]
+    [-1.0, 2.0, 0.25]
     """
     try:
         chosen = _FORMS[choice(form, among=_FORMS)]
@@ -264,8 +340,14 @@ def fit_relaxation(
         )
     if not 0 <= error_floor <= 1:
         raise InputError(f"error_floor is {error_floor}, but it must be from 0 to 1.")
+    ds = along_own_outputs(ds)
     if "time" not in ds.dims:
         raise InputError("fit_relaxation needs a result with the dimension time.")
+    if variable in ds and ds[variable].dtype.kind == "c":
+        raise InputError(
+            f"fit_relaxation fits real variables, and {variable} is complex. For an observable A, ask for the "
+            "Hermitian (A + A†)/2 or (A − A†)/2i."
+        )
     ds = ds.sel(time=slice(None, end)).compute()
     found, curve, misfit = xr.apply_ufunc(
         partial(_fit_point, form=chosen, fixed=fixed, error_floor=error_floor),

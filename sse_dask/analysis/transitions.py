@@ -1,4 +1,4 @@
-"""Boundaries along one scanned number.
+"""Locating crossovers, transitions and changes of sign along one scanned parameter.
 
 θ is the exponent of a Mittag-Leffler fit (relaxation.py), and falls as the coupling grows. Each fit is repeated in
 several *windows* of time, of which window 0 is the one asked for.
@@ -18,25 +18,28 @@ _SMALLEST_ERROR = 1e-9  # keeps the weight of an exact point finite
 
 
 def _crossing(x: np.ndarray, y: np.ndarray, sigma: np.ndarray, level: float) -> tuple[float, float]:
-    """Where a weighted line reaches ``level``. Its error grows if the points scatter more than their own allow."""
+    """Return the x at which a weighted straight-line fit reaches ``level``, and its standard error.
+
+    The error is enlarged if the points scatter more than ``sigma`` allows. Both are NaN unless the line clearly falls.
+    """
     (slope, intercept), covariance = np.polyfit(x, y, 1, w=1 / sigma, cov="unscaled")
     slope_stderr = np.sqrt(covariance[0, 0])
     if slope > -SLOPE_STDERRS * slope_stderr:
         return np.nan, np.nan
     reduced_chi_squared = np.sum(((y - slope * x - intercept) / sigma) ** 2) / (len(x) - 2)
     root = (level - intercept) / slope
-    gradient = np.array([root, 1])  # of the line's height at the root, by its slope and its intercept
+    gradient = np.array([root, 1])  # of the line's height at the root, with respect to its slope and its intercept
     height_variance = gradient @ covariance @ gradient * max(reduced_chi_squared, 1)
     return root, np.sqrt(height_variance) / -slope
 
 
 def _distance_outside(value: float, measured: np.ndarray) -> float:
-    """How far ``value`` lies beyond the range of ``measured``."""
+    """Return how far ``value`` lies beyond the range of ``measured``, or 0 if it lies inside."""
     return max(value - measured.max(), measured.min() - value, 0)
 
 
 def _boundary(x: np.ndarray, by_window: np.ndarray, error: np.ndarray, level: float) -> tuple[float, float]:
-    """The x at which θ reaches ``level``, and its error. ``by_window`` is θ, of shape (x, window)."""
+    """Return the x at which θ reaches ``level``, and its error. ``by_window`` is θ, with the shape (x, window)."""
     windows = range(by_window.shape[1])
     good = np.flatnonzero(np.isfinite(by_window).all(1) & (error <= WIDEST_THETA))
     theta = by_window[good, 0]
@@ -71,11 +74,42 @@ def _boundary(x: np.ndarray, by_window: np.ndarray, error: np.ndarray, level: fl
 
 
 def transitions(fit: xr.Dataset, dim: str = "alpha") -> xr.Dataset:
-    """The coherent-incoherent ``crossover`` (θ = 1) and the ``critical`` coupling (θ → 0), from a Mittag-Leffler fit.
+    """Locate the coherent-incoherent crossover and the critical coupling from the exponent of a Mittag-Leffler fit.
 
-    ``fit`` is the result of :func:`fit_relaxation`, and both come from lines through its θ along ``dim``.
-    ``crossover_error`` and ``critical_error`` include the fits' own errors, the shift of the whole line with the fit's
-    window, the choice of points, and a fifth of any distance extrapolated. NaN means that the data cannot decide.
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        The result of :func:`fit_relaxation` with the form "mittag-leffler", for a scan over ``dim``.
+    dim : str, default "alpha"
+        The scanned dimension, along which the exponent θ must fall.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables over the other scanned dimensions. NaN means that the data cannot decide.
+
+        - ``crossover``, ``crossover_error``: the value of ``dim`` at which θ = 1, and its error.
+        - ``critical``, ``critical_error``: the value of ``dim`` at which θ → 0, and its error.
+
+    Raises
+    ------
+    InputError
+        If ``fit`` is not a Mittag-Leffler fit, or lacks the dimension ``dim``.
+
+    Notes
+    -----
+    Both values come from weighted straight lines through θ along ``dim``. Their errors include the fits' own errors,
+    the shift of the whole line with the fit's window, the choice of points, and a fifth of any distance extrapolated.
+
+    Examples
+    --------
+    These exponents follow θ = 2 − 8α in all four windows.
+
+    >>> alpha = xr.Dataset(coords={"alpha": [0.06, 0.09, 0.12, 0.15, 0.18]}).alpha
+    >>> theta = (2 - 8 * alpha).expand_dims(window=4)
+    >>> found = transitions(xr.Dataset({"theta_by_window": theta, "theta_error": xr.full_like(alpha, 0.01)}))
+    >>> round(found.crossover.item(), 4), round(found.critical.item(), 4)
+    (0.125, 0.25)
     """
     if "theta_by_window" not in fit or dim not in fit.dims:
         raise InputError(f'transitions needs fit_relaxation(..., "mittag-leffler") of a scan over {dim}.')
@@ -96,7 +130,7 @@ def transitions(fit: xr.Dataset, dim: str = "alpha") -> xr.Dataset:
 
 
 def _bracket(x: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, float]:
-    """The middle and the half width of the gap between the points that are certainly negative and positive."""
+    """Return the middle and the half width of the gap between the certainly negative and certainly positive points."""
     negative = x[value + error < 0]
     positive = x[value - error > 0]
     if len(negative) == 0 or len(positive) == 0:
@@ -111,9 +145,33 @@ def _bracket(x: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float
 
 
 def sign_change(value: xr.DataArray, error: xr.DataArray, dim: str) -> xr.Dataset:
-    """The ``position`` along ``dim`` at which ``value`` changes sign, if it does so once beyond its ``error``.
+    """Locate the place along a scan at which a quantity changes sign beyond its error.
 
-    ``position_error`` is half the gap between the nearest points of certain sign.
+    Parameters
+    ----------
+    value : xarray.DataArray
+        The quantity, with a coordinate along ``dim``.
+    error : xarray.DataArray
+        Its error bar. A point has a certain sign if its value is farther than this from 0.
+    dim : str
+        The dimension along which to look.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables over the other dimensions. They are NaN unless the sign changes exactly once.
+
+        - ``position``: the middle between the two nearest points of certain and opposite sign.
+        - ``position_error``: half the distance between those points.
+
+    Examples
+    --------
+    The sign at K = 2 is not certain, so the change lies between 1 and 3.
+
+    >>> value = xr.DataArray([-1.0, -0.5, 0.05, 0.5], {"K": [0, 1, 2, 3]})
+    >>> found = sign_change(value, xr.full_like(value, 0.1), "K")
+    >>> found.position.item(), found.position_error.item()
+    (2.0, 1.0)
     """
     position, width = xr.apply_ufunc(
         _bracket,

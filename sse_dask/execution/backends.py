@@ -1,28 +1,21 @@
-"""Where blocks run. Each backend hands their graphs to one of Dask's schedulers."""
+"""The backends on which blocks of batches run. Each hands the blocks' graphs to one of Dask's schedulers."""
 
 from collections import deque
 from collections.abc import Mapping
 from typing import Protocol, runtime_checkable
 
 import dask.local
-from cachetools import LRUCache
 from dask.task_spec import DataNode, TaskRef
 from dask.typing import Key
 
-from sse_dask.edition import edition
-from sse_dask.execution.graph import Block, Outcome, Tallies, build_shared, shared_key
-from sse_dask.methods.interface import Shared
-
-SHARED_BYTES = 2**30  # of the parts that points share, which are kept for the points to come
-
-
-def shared_cache() -> LRUCache:
-    """Its entries are pairs of a part's size and whatever stands for the part."""
-    return LRUCache(SHARED_BYTES, getsizeof=lambda entry: min(entry[0], SHARED_BYTES))
+from sse_dask.costs import Shared
+from sse_dask.execution.cache import build_once
+from sse_dask.execution.graph import Block, Outcome, Tallies, shared_key
+from sse_dask.execution.parts import SharedParts
 
 
 def local_graph(block: Block, built: Mapping[Shared, DataNode]) -> tuple[dict[Key, object], str]:
-    """The graph of a block whose shared parts are in this process, and the key of its outcome."""
+    """Return the graph of a block whose shared parts are in this process, and the key of its outcome."""
     tasks, root = block.graph({part: TaskRef(node.key) for part, node in built.items()})
     return {node.key: node for node in (*built.values(), *tasks.values())}, root
 
@@ -33,25 +26,25 @@ class Backend(Protocol):
 
     @property
     def slots(self) -> int:
-        """How many tasks can run at once."""
+        """The number of tasks that can run at once."""
 
     @property
     def task_seconds(self) -> float:
-        """How long a task should take."""
+        """The time in seconds that a task should take."""
 
     def has_room(self) -> bool: ...
 
     def is_starved(self) -> bool:
-        """Whether some slot has nothing to do."""
+        """Return whether some slot has nothing to do."""
 
     def submit(self, block: Block, avoid: str | None = None) -> None:
-        """``avoid`` is the address of a worker that has failed at it."""
+        """Queue a block. ``avoid`` is the address of a worker on which it has already failed."""
 
     def collect(self) -> list[tuple[Block, Outcome[Tallies]]]:
-        """Blocks that have finished. Returns within about a second, or the time of one batch."""
+        """Return the finished blocks with their outcomes, within about a second or the time of one batch."""
 
     def cancel(self) -> None:
-        """Drop all that was submitted."""
+        """Drop every block that was submitted."""
 
 
 class SerialBackend:
@@ -59,11 +52,12 @@ class SerialBackend:
 
     overshoot = 1.0
     slots = 1
+    threads = 1  # kept for compatibility
     task_seconds = 0.06
 
     def __init__(self) -> None:
         self.waiting: deque[Block] = deque()
-        self.built = shared_cache()
+        self.built = SharedParts[Outcome]()
 
     def has_room(self) -> bool:
         return not self.waiting
@@ -74,17 +68,11 @@ class SerialBackend:
     def submit(self, block: Block, avoid: str | None = None) -> None:
         self.waiting.append(block)
 
-    def _node(self, part: Shared) -> DataNode:
-        if part in self.built:
-            return DataNode(shared_key(), self.built[part][1])
-        outcome = build_shared(edition(), part)
-        if outcome.value is not None:
-            self.built[part] = part.cost.task_bytes, outcome
-        return DataNode(shared_key(), outcome)
-
     def collect(self) -> list[tuple[Block, Outcome[Tallies]]]:
         block = self.waiting.popleft()
-        graph, root = local_graph(block, {part: self._node(part) for part in block.shared()})
+        parts = self.built.of(block, build_once)
+        self.built.release(part for part, outcome in parts.items() if outcome.value is None)
+        graph, root = local_graph(block, {part: DataNode(shared_key(), outcome) for part, outcome in parts.items()})
         return [(block, dask.local.get_sync(graph, root))]
 
     def cancel(self) -> None:

@@ -1,4 +1,7 @@
-"""One thread for linear algebra. Dask keeps the cores busy, and the number of BLAS threads would change the bits."""
+"""A limit of one thread for linear algebra.
+
+Dask keeps the cores busy already, and the last bits of a result would depend on the number of BLAS threads.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -21,7 +24,10 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit holds for the whole process, so the first thread to come sets it and the last to leave lifts it."""
+    """Limit BLAS to one thread within the context.
+
+    The limit holds for the whole process, so the first thread to enter sets it and the last to leave lifts it.
+    """
     global _users
     with _lock:
         if _users == 0:

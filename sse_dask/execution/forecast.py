@@ -1,4 +1,4 @@
-"""What a run will cost, from a short pilot at a few of its points."""
+"""A forecast of what a run will cost, from a short pilot run at a few of its points."""
 
 import time
 from dataclasses import dataclass, replace
@@ -8,21 +8,24 @@ import numpy as np
 from sse_dask.execution.blas import one_blas_thread
 from sse_dask.execution.driver import check_limits
 from sse_dask.execution.graph import SampleJob
-from sse_dask.execution.rounds import CLEARLY, Rules
-from sse_dask.methods.interface import Method
+from sse_dask.execution.rounds import Rules
+from sse_dask.execution.verifying import second_solvers
+from sse_dask.methods.registry import is_clearly_sooner, refusal
 from sse_dask.results.dataset import result_bytes
-from sse_dask.results.record import Progress
-from sse_dask.spec.run import Index, Run
+from sse_dask.results.record import Progress, Record
+from sse_dask.results.verification import FirstAnswer
+from sse_dask.spec.run import Run
+from sse_dask.spec.scan import Scan, ScanPoint
 from sse_dask.statistics.tally import Tally, power_of_two
 
 PILOTS = 9
 PILOT_SECONDS = 3.0  # for one plan at one point
-FEWEST_BATCHES = 4  # that give an idea of the spread
+FEWEST_BATCHES = 4  # the fewest that give an idea of the spread
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """The forecast for one point. With ``doubt``, the count is only a lower bound."""
+    """The forecast for one point. If ``doubt`` holds an advice, ``realizations`` is only a lower bound."""
 
     label: str
     steps: int
@@ -54,7 +57,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class _Timing:
-    """Seconds for each batch."""
+    """The seconds that one batch takes, for its own work and for building the parts that it shares."""
 
     own: float
     shared: float
@@ -69,31 +72,45 @@ def _timed(job: SampleJob, first: int, count: int) -> tuple[Tally, _Timing]:
 
 
 def _first_round(run: Run, rules: Rules, progress: Progress) -> tuple[Progress, _Timing, _Timing]:
-    """As much of it as a pilot can afford, with the timing of an unchecked batch and of a checked one."""
-    plan = progress.plan(rules.method)
-    every_other = SampleJob(rules.method, plan, run.streams, stride=2)
+    """Run as much of the first round as a pilot can afford.
+
+    Return the progress, the timing of an unchecked batch, and the timing of a checked one.
+    """
+    plan = progress.plan(rules.solver)
+    every_other = SampleJob(rules.solver, plan, run.streams, stride=2)
     _, unchecked = _timed(every_other, 1, 1)
     if unchecked.own + unchecked.shared < PILOT_SECONDS or progress.target == 1:
         _, unchecked = _timed(every_other, 1, 1)  # the first may have compiled, and built tables
     count = power_of_two(progress.target)
     while count > FEWEST_BATCHES and 2 * count * (unchecked.own + unchecked.shared) > PILOT_SECONDS:
         count //= 2
-    tally, checked = _timed(SampleJob(rules.method, plan, run.streams), 0, count)
+    tally, checked = _timed(SampleJob(rules.solver, plan, run.streams), 0, count)
     return replace(progress, target=count, stack=(tally,)), unchecked, checked
 
 
-def _pilot(run: Run, index: Index) -> Pilot:
-    """With the method that the point is likely to end with."""
-    first, *others = run.methods_for(run.problem(index))
-    pilot = _pilot_with(run, index, first)
+def _pilot(point: ScanPoint, sharers: float) -> Pilot:
+    """Return the forecast for one point, made with the solver that the point is likely to end with."""
+    first, *others = point.run.solvers_for(point.problem)
+    pilot, progress = _pilot_with(point, sharers, Rules(first))
     for other in others:
-        if pilot.doubt or pilot.core_seconds > CLEARLY * other.expected_seconds():
-            pilot = _pilot_with(run, index, other)
+        if (pilot.doubt and not refusal(other)) or is_clearly_sooner(other, pilot.core_seconds):
+            pilot, progress = _pilot_with(point, sharers, Rules(other))
+    if point.run.sampling.verify:
+        pilot = replace(pilot, core_seconds=pilot.core_seconds + _verifying_seconds(point, sharers, progress))
     return pilot
 
 
-def _pilot_with(run: Run, index: Index, method: Method) -> Pilot:
-    rules, sharers = Rules(method), run.points_per_bath
+def _verifying_seconds(point: ScanPoint, sharers: float, progress: Progress) -> float:
+    """Return the time of the leading solver for a second answer, given the pilot of the first."""
+    solver = point.run.solver_named(progress.method, point.problem)
+    record = Record(point.key, point.run.goal_key, (), progress=progress)
+    candidates = second_solvers(FirstAnswer.of(point, record, solver, progress.estimate(solver)), record)
+    return _pilot_with(point, sharers, candidates[0])[0].core_seconds if candidates else 0.0
+
+
+def _pilot_with(point: ScanPoint, sharers: float, rules: Rules) -> tuple[Pilot, Progress]:
+    """Return the forecast for one solver, and the sampling that it rests on."""
+    solver, run = rules.solver, point.run
     progress, spent = rules.start(), 0.0
     while True:
         progress, unchecked, checked = _first_round(run, rules, progress)
@@ -101,35 +118,37 @@ def _pilot_with(run: Run, index: Index, method: Method) -> Pilot:
         decision = rules.review(progress, assessment)
         if not isinstance(decision, Progress) or decision.stack:
             break
-        spent += method.first_round(progress.plan(method)) * (checked.own + checked.shared / sharers)
+        spent += solver.first_round(progress.plan(solver)) * (checked.own + checked.shared / sharers)
         progress = decision
 
-    plan = progress.plan(method)
-    batches = float(method.first_round(plan))
+    plan = progress.plan(solver)
+    batches = float(solver.first_round(plan))
     if isinstance(decision, Progress) or assessment.is_wild:
-        batches = max(batches, rules.needed(progress, assessment))
+        batches = max(batches, rules.needed(progress, assessment), progress.batches * assessment.check_shortfall**2)
     batches = min(batches, rules.cap(progress))
     stride = decision.stride if isinstance(decision, Progress) else 1
     own = min(unchecked.own, checked.own) + max(checked.own - unchecked.own, 0) / stride
-    verdict, cost = assessment.verdict(), method.cost(plan)
-    return Pilot(
-        run.label(index),
+    verdict, cost = assessment.verdict(), solver.cost(plan)
+    pilot = Pilot(
+        point.label,
         cost.steps,
-        batches * method.batch_size(plan),
+        batches * solver.batch_size(plan),
         spent + batches * (own + checked.shared / sharers),
         cost.task_bytes,
         verdict.advice if verdict.status == "unreliable" else "",
-        method.label,
+        solver.label,
     )
+    return pilot, progress
 
 
 @one_blas_thread()
-def forecast(run: Run) -> Forecast:
-    check_limits(run)
-    if run.size <= PILOTS:
-        indices = list(run.indices())
+def forecast(scan: Scan) -> Forecast:
+    check_limits(scan)
+    if scan.size <= PILOTS:
+        indices = list(scan.indices())
     else:  # a Latin hypercube, so that every axis is covered evenly
         random = np.random.default_rng(0)
-        columns = [random.permutation(np.linspace(0, size - 1, PILOTS).round().astype(int)) for size in run.shape]
+        columns = [random.permutation(np.linspace(0, size - 1, PILOTS).round().astype(int)) for size in scan.shape]
         indices = [tuple(map(int, index)) for index in zip(*columns)]
-    return Forecast(run.size, tuple(_pilot(run, index) for index in indices), result_bytes(run))
+    sharers = scan.size / len(scan.points_by_bath)  # the points that share the memories of one bath
+    return Forecast(scan.size, tuple(_pilot(scan.point(index), sharers) for index in indices), result_bytes(scan))

@@ -1,6 +1,6 @@
 """The Dask graph of a block of batches. Only tallies leave a task, never trajectories.
 
-``methods/interface.py`` defines batch, block, round, tally and plan.
+``methods/solver.py`` defines batch, block, round, tally and plan.
 """
 
 import socket
@@ -11,13 +11,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from dask.sizeof import sizeof
 from dask.task_spec import Task, TaskRef
 
-from sse_dask.edition import edition
+from sse_dask.costs import Shared
 from sse_dask.errors import ClusterError
 from sse_dask.execution.blas import one_blas_thread
-from sse_dask.methods.interface import Batch, Method, Plan, Shared, Streams
+from sse_dask.execution.sizes import bytes_held
+from sse_dask.fingerprint import source_fingerprint
+from sse_dask.methods.solver import Batch, Plan, Solver
 from sse_dask.statistics.tally import Tally, pushed, subtrees_of
+from sse_dask.streams import Streams
 
 MACHINE_ERRORS = (MemoryError, OSError, ImportError, SystemError)  # no arithmetic on a point raises these
 
@@ -29,27 +33,34 @@ Tallies = tuple[Tally, ...]  # of consecutive batches, merged as far as their fi
 class SampleJob:
     """All that a worker needs to run any batch of one plan."""
 
-    method: Method
+    solver: Solver
     plan: Plan
     streams: Streams
-    stride: int = 1  # every so many batches are checked
+    stride: int = 1  # one batch in this many is checked
 
     def __dask_tokenize__(self) -> int:
-        """Dask would pickle the job several times for each task, to name a graph whose keys are unique already."""
+        """Return the object's identity as its token.
+
+        Dask would otherwise pickle the job several times for each task, to name a graph whose keys are unique already.
+        """
         return id(self)
 
     def shared(self, first: int, count: int) -> list[Shared]:
-        """What these batches share with other points: one part for each, or none at all."""
-        if self.method.shared(self.plan, self.streams, first) is None:
+        """Return the parts that these batches share with other points: one for each batch, or none at all."""
+        if self.solver.shared(self.plan, self.streams, first) is None:
             return []
-        parts = (self.method.shared(self.plan, self.streams, index) for index in range(first, first + count))
+        parts = (self.solver.shared(self.plan, self.streams, index) for index in range(first, first + count))
         return [part for part in parts if part is not None]
 
     def run(self, first: int, count: int, *built: object) -> Tally:
-        """The batches must form a subtree. ``built`` is what ``shared`` gives for them, built."""
+        """Run ``count`` batches from batch ``first`` on, and return their tally.
+
+        They must form a subtree of the tree in which tallies are merged. ``built`` holds the parts that ``shared``
+        lists for them, after they have been built.
+        """
         batches = [Batch(first + i, (first + i) % self.stride == 0, built[i] if built else None) for i in range(count)]
         stack: tuple[Tally, ...] = ()
-        for tally in self.method.run(self.plan, self.streams, batches):
+        for tally in self.solver.run(self.plan, self.streams, batches):
             stack = pushed(stack, tally)
         return stack[0]
 
@@ -64,12 +75,16 @@ class Fault:
 
 @dataclass(frozen=True, eq=False)
 class Outcome(Generic[Value]):
-    """What a task returns: a value, an error of its point, or a fault."""
+    """The result of a task, which is a value, an error of its point, or a fault of the machine."""
 
     value: Value | None
     seconds: float = 0.0
     error: str = ""
     fault: Fault | None = None
+
+
+# Dask does not look inside a dataclass, and would take every outcome for a few dozen bytes.
+sizeof.register(Outcome, bytes_held)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +93,6 @@ class Block:
 
     job: SampleJob
     shares: tuple[range, ...]  # the batches of each task
-    seconds: float  # expected, of all its tasks together
 
     @property
     def first(self) -> int:
@@ -92,12 +106,12 @@ class Block:
         return self.job.shared(self.first, self.shares[-1].stop - self.first)
 
     def graph(self, nodes: Mapping[Shared, TaskRef]) -> tuple[dict[str, Task], str]:
-        """The tasks, and the key of their reduction. ``nodes`` has the node that builds each shared part."""
+        """Return the tasks and the key of their merged outcome. ``nodes`` has the node that builds each shared part."""
         token, graph = uuid.uuid4().hex, {}
         for i, share in enumerate(self.shares):
             key = f"batches-{token}-{i}"
             needed = [nodes[part] for part in self.job.shared(share.start, len(share))]
-            graph[key] = Task(key, run_batches, edition(), self.job, share, *needed)
+            graph[key] = Task(key, run_batches, source_fingerprint(), self.job, share, *needed)
         if self.tasks == 1:
             return graph, key
         root = f"merge-{token}"
@@ -117,10 +131,10 @@ def _worker_address() -> str | None:
         return None
 
 
-def _guarded(driver_edition: str, work: Callable[[], Value]) -> Outcome[Value]:
-    if driver_edition != edition():
+def _guarded(driver_fingerprint: str, work: Callable[[], Value]) -> Outcome[Value]:
+    if driver_fingerprint != source_fingerprint():
         raise ClusterError(
-            f"A worker has sse-dask version {edition()} and the driver has {driver_edition}. "
+            f"A worker has sse-dask version {source_fingerprint()} and the driver has {driver_fingerprint}. "
             "Install the same version on both."
         )
     start = time.perf_counter()
@@ -139,22 +153,22 @@ def _first_failure(outcomes: tuple[Outcome, ...]) -> Outcome | None:
     return next((outcome for outcome in outcomes if outcome.value is None), None)
 
 
-def build_shared(driver_edition: str, part: Shared) -> Outcome[object]:
-    return _guarded(driver_edition, part.build)
+def build_shared(driver_fingerprint: str, part: Shared) -> Outcome[object]:
+    return _guarded(driver_fingerprint, part.build)
 
 
-def run_batches(driver_edition: str, job: SampleJob, batches: range, *shared: Outcome) -> Outcome[Tallies]:
+def run_batches(driver_fingerprint: str, job: SampleJob, batches: range, *shared: Outcome) -> Outcome[Tallies]:
     built = [outcome.value for outcome in shared]
 
     def run(subtree: range) -> Tally:
         offset, count = subtree.start - batches.start, len(subtree)
         return job.run(subtree.start, count, *built[offset : offset + count])
 
-    return _first_failure(shared) or _guarded(driver_edition, lambda: tuple(map(run, subtrees_of(batches))))
+    return _first_failure(shared) or _guarded(driver_fingerprint, lambda: tuple(map(run, subtrees_of(batches))))
 
 
 def merge_outcomes(first: int, *outcomes: Outcome[Tallies]) -> Outcome[Tallies]:
-    """Of consecutive tasks from batch ``first`` on."""
+    """Merge the outcomes of consecutive tasks that begin at batch ``first``, or return the first that has failed."""
     stack: Tallies = ()
     for outcome in outcomes:
         if outcome.value is None:

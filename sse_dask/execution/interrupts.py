@@ -32,7 +32,7 @@ def raising() -> Iterator[None]:
 
 @contextmanager
 def following(stop: threading.Event) -> Iterator[None]:
-    """Signals reach only the main thread. Runs on this one take ``stop`` in their place."""
+    """Make the runs on this thread stop when ``stop`` is set, since signals reach only the main thread."""
     token = _followed.set(stop)
     try:
         yield
@@ -42,7 +42,10 @@ def following(stop: threading.Event) -> Iterator[None]:
 
 @contextmanager
 def deferred() -> Iterator[threading.Event]:
-    """Set the event on a first signal, and raise KeyboardInterrupt once the body is done. A second raises at once."""
+    """Yield an event that a first signal sets, and put off its KeyboardInterrupt until the body is done.
+
+    A second signal raises at once.
+    """
     asked = _followed.get() or threading.Event()
 
     def handler(*_: Any) -> None:

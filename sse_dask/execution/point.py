@@ -7,43 +7,91 @@ and stands for the point until the new one is done.
 import logging
 from dataclasses import replace
 
-from sse_dask.execution.blocks import Dispenser
+import numpy as np
+
+from sse_dask.execution.blocks import BlockSplitter
 from sse_dask.execution.graph import MACHINE_ERRORS, Block, Outcome, SampleJob, Tallies
 from sse_dask.execution.rounds import Rules, spacing
-from sse_dask.methods.interface import Method
-from sse_dask.physics.problem import Problem
+from sse_dask.methods.registry import refusal
+from sse_dask.methods.solver import Solver
+from sse_dask.results.dataset import shown_estimate
 from sse_dask.results.record import Progress, Record
-from sse_dask.spec.run import Index, Run
+from sse_dask.spec.run import Run
+from sse_dask.spec.scan import ScanPoint
 from sse_dask.statistics.assessment import Assessment
+from sse_dask.statistics.estimate import FEWEST_FOR_AN_ERROR
 from sse_dask.statistics.tally import pushed
 from sse_dask.statistics.verdict import GOOD, Verdict
 
 log = logging.getLogger("sse_dask")
-OUT_OF_TIME = "sampling.wall_time ran out."  # in an advice, it marks a point that the same goal would continue
-FEWEST_FOR_AN_ERROR = 3  # batches
+OUT_OF_TIME = "sampling.wall_time ran out."  # an advice with this text marks a point that a rerun will continue
 
 
-def is_finished(record: Record, run: Run) -> bool:
-    """Whether running this point again would change nothing."""
-    is_final = record.verdict.status not in ("pending", "failed") and OUT_OF_TIME not in record.verdict.advice
-    return is_final and record.goal_key == run.goal_key
+def _goes_on(verdict: Verdict, run: Run) -> bool:
+    """Return whether a point with this verdict is passed to another method.
+
+    Only the method "auto" overrides a cap on the number of realizations.
+    """
+    return verdict.status == "unreliable" or (verdict.status == "budget" and run.request.method == "auto")
+
+
+def is_in_doubt(record: Record, point: ScanPoint) -> bool:
+    """Return whether a stored verdict has not passed the checks that this version makes."""
+    shown = shown_estimate(point, record)
+    if shown is None or record.goal_key != point.run.goal_key or record.verdict.status in ("pending", "failed"):
+        return False
+    solver, estimate = shown
+    if solver.is_outdated(estimate):
+        return True
+    return record.verdict.status in GOOD and solver.assess(estimate).verdict().status not in GOOD
+
+
+def is_answered(record: Record, point: ScanPoint) -> bool:
+    """Return whether a solver has run to its end for the present goal."""
+    verdict, is_current = record.verdict, record.goal_key == point.run.goal_key
+    return is_current and verdict.status not in ("pending", "failed") and OUT_OF_TIME not in verdict.advice
+
+
+def is_finished(record: Record, point: ScanPoint) -> bool:
+    """Return whether running this point again would change nothing, given that its verdict is not in doubt."""
+    verdict, run = record.verdict, point.run
+    if not is_answered(record, point):
+        return False
+    if record.progress is None or not _goes_on(verdict, run):
+        return True
+    tried = (*record.defeated, record.progress.method)
+    return all(solver.name in tried or refusal(solver) for solver in run.solvers_for(point.problem))
+
+
+def way_on(*, has_store: bool) -> str:
+    return "Run again to continue." if has_store else "Only a run with a store (store=...) can be continued."
 
 
 def _is_better(first: Assessment, second: Assessment) -> bool:
-    """Whether it is trusted for longer, or for as long with smaller errors."""
+    """Return whether the first is trusted for longer, or for as long with smaller errors.
+
+    Of two frames that fail at the same time, the first suits the point better, and so does its advice.
+    """
+    methods = {each.estimate.method.partition("/")[0] for each in (first, second)}
+    if len(methods) == 1 and second.verdict().status == "unreliable":
+        return first.verdict().trusted >= second.verdict().trusted
     return (-first.verdict().trusted, first.total_error) < (-second.verdict().trusted, second.total_error)
 
 
 class Point:
-    """``rules``, ``progress`` and ``dispenser`` exist unless it has failed from the start."""
+    """The state of one point of a scan while it is being sampled.
+
+    ``rules``, ``progress`` and ``splitter`` exist unless the point has failed from the start.
+    """
 
     rules: Rules
     progress: Progress
-    dispenser: Dispenser
+    splitter: BlockSplitter
 
-    def __init__(self, run: Run, index: Index, problem: Problem, stored: Record | None) -> None:
-        self.run, self.index, self.problem = run, index, problem
-        self.record = Record(problem.key, run.goal_key, (run.streams.seed,))
+    def __init__(self, spec: ScanPoint, stored: Record | None, second: Record | None = None) -> None:
+        self.spec, self.run, self.problem, run = spec, spec.run, spec.problem, spec.run
+        self.second = second  # what the store holds of its second answer
+        self.record = Record(spec.key, run.goal_key, (run.streams.seed,))
         if stored is not None:
             self.record = replace(self.record, progress=stored.progress, kept=stored.kept)
         if stored is not None and stored.goal_key == run.goal_key:
@@ -59,14 +107,25 @@ class Point:
             self._finish(Verdict("failed", str(error)))
 
     def _begin(self, stored: Progress | None) -> None:
-        self.methods = self.run.methods_for(self.problem)
-        method = next((method for method in self.methods if stored and method.name == stored.method), self.methods[0])
-        self.rules = Rules(method)
-        if stored is not None and stored.method == method.name and method.allows(stored.plan(method)):
+        self.solvers = self.run.solvers_for(self.problem)
+        solver = next((solver for solver in self.solvers if stored and solver.name == stored.method), self.solvers[0])
+        self.rules = Rules(solver)
+        is_ours = stored is not None and (stored.method, stored.version) == (solver.name, solver.version)
+        if stored is not None and is_ours and solver.allows(stored.plan(solver)):
             self._sample(stored)
         else:
             self._start_again(self.rules.start())
         self._advance()
+
+    @property
+    def records(self) -> tuple[Record, Record | None]:
+        """The records of the point's first answer and of its second."""
+        return self.record, self.second
+
+    @property
+    def share_done(self) -> float:
+        """The share of the point's work that is done, for the progress bar."""
+        return min(self.progress.batches / self.expected, 0.99) / (2 if self.run.sampling.verify else 1)
 
     # Handing out blocks.
 
@@ -75,38 +134,41 @@ class Point:
         return min(self.progress.target, self.rules.cap(self.progress))
 
     def horizon(self, share: float) -> int:
-        """This share of the batches that it is likely to end with, rounded down to where a round can end."""
-        if self.progress.batches < self.rules.method.first_round(self.dispenser.job.plan):
+        """Return this share of the batches that the point is likely to need, rounded down to where a round can end."""
+        if self.progress.batches < self.rules.solver.first_round(self.splitter.job.plan):
             return self.round_end  # nothing is known before the first review, which often changes the job
         batches = int(share * self.expected)
         return min(batches - batches % spacing(batches), self.rules.cap(self.progress))
 
     @property
     def unissued_seconds(self) -> float:
-        """Of the work that it is likely to hand out yet."""
-        return max(self.expected - self.dispenser.issued, 0) * self.dispenser.batch_seconds
+        """The expected time of the batches that the point has yet to hand out."""
+        return max(self.expected - self.splitter.issued, 0) * self.splitter.batch_seconds
 
     @property
     def seconds_ahead(self) -> float:
-        """Of the next block, if that runs ahead of the round."""
-        return spacing(self.dispenser.issued) * self.dispenser.batch_seconds
+        """The expected time of the next block, if that block runs ahead of the current round."""
+        return spacing(self.splitter.issued) * self.splitter.batch_seconds
 
     def next_block(self, horizon: int, task_seconds: float, fan_in: int) -> Block:
-        return self.dispenser.next_block(self.round_end, horizon, task_seconds, fan_in)
+        return self.splitter.next_block(self.round_end, horizon, task_seconds, fan_in)
 
-    # Taking them back.
+    # Receiving their outcomes.
 
     def receive(self, block: Block, outcome: Outcome[Tallies]) -> None:
-        if self.is_done or block.job is not self.dispenser.job:  # it ran ahead of a review that made it useless
+        if self.is_done or block.job is not self.splitter.job:  # it ran ahead of a review that made it useless
             return
         if outcome.fault is not None:
             advice = f"The fault is not this point's. {outcome.fault.description} Mend that and run again."
             self._finish(Verdict("pending", advice))
         elif outcome.value is None:
-            self._finish(Verdict("failed", outcome.error))
+            self._fail(outcome.error)
         else:
-            self.dispenser.receive(block.first, outcome.value, outcome.seconds)
+            self.splitter.receive(block.first, outcome.value, outcome.seconds)
             self._advance()
+
+    def _fail(self, error: str) -> None:
+        self._finish(Verdict("failed", error))
 
     def _advance(self) -> None:
         """Add up the tallies that are next in order, and review each round that this completes."""
@@ -114,8 +176,8 @@ class Point:
             done = self.progress.batches
             if done >= self.round_end:
                 self._review()
-            elif done in self.dispenser.arrived:
-                tally = self.dispenser.arrived.pop(done)
+            elif done in self.splitter.arrived:
+                tally = self.splitter.arrived.pop(done)
                 self._note(replace(self.progress, stack=pushed(self.progress.stack, tally)))
                 self.is_unsaved = True
             else:
@@ -127,94 +189,120 @@ class Point:
     # Reviews.
 
     def _review(self) -> None:
-        assessment = self.rules.assess(self.progress)
-        decision = self.rules.review(self.progress, assessment)
-        other = self._other_method()
-        if isinstance(decision, Verdict) and decision.status not in GOOD and other is not None:
-            defeated = (*self.record.defeated, self.rules.method.name)
+        with np.errstate(all="ignore"):  # overflow is a finding, which the assessment reports
+            assessment = self.rules.assess(self.progress)
+            decision = self.rules.review(self.progress, assessment)
+        other, rival = self._other_solver(), self._other_method()
+        if isinstance(decision, Verdict) and _goes_on(decision, self.run) and other and not refusal(other):
+            defeated = (*self.record.defeated, self.rules.solver.name)
             self.record = replace(self.record, kept=assessment.estimate, defeated=defeated)
             self._switch_to(other)
         elif isinstance(decision, Verdict):
             self._conclude(decision, assessment)
-        elif other is not None and self._is_first_try() and self.rules.is_outrun(self.progress, assessment, other):
-            self._switch_to(other)
+        elif rival is not None and self._is_first_try() and self.rules.is_outrun(self.progress, assessment, rival):
+            self._switch_to(rival)
         elif not decision.stack:
             self._start_again(decision)
         else:
-            needed = decision.target if assessment.is_wild else self.rules.needed(self.progress, assessment)
-            self.expected = min(needed, self.rules.cap(decision))
-            if decision.stride == self.progress.stride:  # batches that ran ahead stay valid
-                self._note(decision)
-                self.expected = max(self.expected, self.round_end)
-            else:
-                self._sample(decision, self.dispenser.batch_seconds)
+            self._sample_on(decision, assessment)
 
-    def _other_method(self) -> Method | None:
-        excluded = (*self.record.defeated, self.rules.method.name)
-        return next((method for method in self.methods if method.name not in excluded), None)
+    def _sample_on(self, decision: Progress, assessment: Assessment) -> None:
+        """Begin the next round of the same plan."""
+        needed = decision.target if assessment.is_wild else self.rules.needed(self.progress, assessment)
+        self.expected = min(needed, self.rules.cap(decision))
+        if decision.stride == self.progress.stride:  # batches that ran ahead stay valid
+            self._note(decision)
+            self.expected = max(self.expected, self.round_end)
+        else:
+            self._sample(decision, self.splitter.batch_seconds)
+
+    def _other_solver(self) -> Solver | None:
+        excluded = (*self.record.defeated, self.rules.solver.name)
+        return next((solver for solver in self.solvers if solver.name not in excluded), None)
+
+    def _other_method(self) -> Solver | None:
+        """Return the solver that a forecast may change to. No forecast can tell the frames of one method apart."""
+        return next((solver for solver in self.solvers if solver.label != self.rules.solver.label), None)
 
     def _is_first_try(self) -> bool:
-        """Only then may a forecast change the method, so that a point cannot go back and forth."""
-        return self.rules.method is self.methods[0] and not self.record.defeated
+        """Return whether the point is still with its first solver.
 
-    def _switch_to(self, method: Method) -> None:
-        self.rules = Rules(method)
+        Only then may a forecast change the method, so that a point cannot go back and forth.
+        """
+        return self.rules.solver is self.solvers[0] and not self.record.defeated
+
+    def _switch_to(self, solver: Solver) -> None:
+        self.rules = Rules(solver)
         self._start_again(self.rules.start())
 
     def _sample(self, progress: Progress, batch_seconds: float | None = None) -> None:
-        """Go on from here with a new job. ``batch_seconds`` is what has been measured of the same plan."""
-        method = self.rules.method
+        """Continue from ``progress`` with a new job. ``batch_seconds`` is a batch's measured time under this plan."""
+        solver = self.rules.solver
         self._note(progress)
         self.expected = max(self.expected, self.round_end)
-        job = SampleJob(method, progress.plan(method), self.run.streams, progress.stride)
-        self.dispenser = Dispenser(job, progress.batches, batch_seconds)
+        job = SampleJob(solver, progress.plan(solver), self.run.streams, progress.stride)
+        self.splitter = BlockSplitter(job, progress.batches, batch_seconds)
 
     def _start_again(self, progress: Progress) -> None:
-        """With another plan. What the old one gave is kept for the time being, if it was more than a pilot."""
+        """Start sampling with another plan. The old plan's estimate is kept meanwhile, if it was more than a pilot."""
         old = self.record.progress
         if old is not None and old.stack:
-            old_method = self.run.method_named(old.method, self.problem)
-            is_pilot = not self._has_new_goal and old.batches <= old_method.first_round(old.plan(old_method))
+            old_solver = self.run.solver_named(old.method, self.problem)
+            is_wanted = self._has_new_goal or old.version != old_solver.version  # and not a step on the way
+            is_pilot = not is_wanted and old.batches <= old_solver.first_round(old.plan(old_solver))
             if not is_pilot and self.record.kept is None:
-                self.record = replace(self.record, kept=old.estimate(old_method))
-            method = self.rules.method
+                self.record = replace(self.record, kept=old.estimate(old_solver))
+            solver = self.rules.solver
             change = (
-                f"{old_method.describe(old.plan(old_method))} must give way to {method.describe(progress.plan(method))}"
+                f"{old_solver.describe(old.plan(old_solver))} must give way to {solver.describe(progress.plan(solver))}"
             )
-            level = logging.WARNING if self._has_new_goal and method.is_random else logging.INFO
-            log.log(level, "At %s %s. The old result stays until the new one replaces it.", self.label, change)
+            level = logging.WARNING if self._has_new_goal and solver.is_random else logging.INFO
+            log.log(level, "At %s %s. The old result stays until the new one replaces it.", self.spec.label, change)
         self.expected = 1.0
         self._sample(progress)
 
-    @property
-    def label(self) -> str:
-        return self.run.label(self.index)
+    def _kept(self) -> Assessment | None:
+        """Return the assessment of the kept estimate, unless that is outdated and may therefore not stand in."""
+        kept = self.record.kept
+        if kept is None:
+            return None
+        solver = self.run.solver_named(kept.method, self.problem)
+        return None if solver.is_outdated(kept) else solver.assess(kept)
 
     def _conclude(self, verdict: Verdict, assessment: Assessment) -> None:
-        """Finish, with the new result in place of a kept one unless that is the better of two shortfalls."""
-        kept = self.record.kept
-        if kept is not None:
-            old = self.run.method_named(kept.method, self.problem).assess(kept)
-            is_cut_short = verdict.status == "budget" or OUT_OF_TIME in verdict.advice
-            if kept.method in self.record.defeated and _is_better(old, assessment) and verdict.status not in GOOD:
-                note = verdict.advice[verdict.advice.find(OUT_OF_TIME) :] if OUT_OF_TIME in verdict.advice else ""
-                verdict = replace(old.verdict(), advice=f"{old.verdict().advice} {note}".strip())
-            elif is_cut_short and old.usable and old.total_error < assessment.total_error:
-                advice = f"{verdict.advice} Until then, the result shown is that of the earlier, coarser run."
-                verdict = Verdict("budget", advice, old.usable)
+        """Finish the point. The new result replaces a kept one, unless both miss the goal and the old is better."""
+        old = None if verdict.status in GOOD else self._kept()
+        is_rival = old is not None and old.estimate.method in self.record.defeated
+        if old is not None and is_rival and _is_better(old, assessment):
+            if OUT_OF_TIME in verdict.advice:
+                title = self.run.solver_named(old.estimate.method, self.problem).title
+                shown = f"Until then, the result shown is that of the {title}."
+                verdict = Verdict("budget", f"{verdict.advice} {shown}", old.usable)
             else:
-                self.record = replace(self.record, kept=None)
+                verdict = self._after_both(old.verdict(), verdict, self.rules.solver.title)
+        elif old is not None and verdict.status == "budget" and old.usable and old.total_error < assessment.total_error:
+            advice = f"{verdict.advice} Until then, the result shown is that of the earlier, coarser run."
+            verdict = Verdict("budget", advice, old.usable)
+        else:
+            self.record = replace(self.record, kept=None)
         self._finish(verdict)
 
+    @staticmethod
+    def _after_both(shown: Verdict, other: Verdict, name: str) -> Verdict:
+        """Return ``shown`` with a note that the other method, which its advice may recommend, has been tried."""
+        return replace(shown, advice=f"{shown.advice} The {name} were tried too, and did no better: {other.advice}")
+
     def run_out_of_time(self, *, has_store: bool) -> None:
-        way_on = "Run again to continue." if has_store else "Only a run with a store (store=...) can be continued."
+        hint = way_on(has_store=has_store)
         if self.progress.batches < FEWEST_FOR_AN_ERROR:
-            self._finish(Verdict("budget", f"{OUT_OF_TIME} It was too soon to know the errors. {way_on}"))
+            status = "budget" if self.record.kept is None or self._kept() is not None else "pending"
+            self._finish(Verdict(status, f"{OUT_OF_TIME} It was too soon to know the errors. {hint}"))
             return
         assessment = self.rules.assess(self.progress)
         verdict = assessment.verdict()
-        if verdict.status == "unreliable":
-            self._conclude(replace(verdict, advice=f"{verdict.advice} {OUT_OF_TIME} {way_on}"), assessment)
+        if verdict.status == "unreliable":  # as any point may be until its plan has been refined
+            unchecked = f"{self.problem.opening(verdict.trusted)}the result had not yet passed its checks."
+            self._conclude(Verdict("budget", f"{OUT_OF_TIME} {unchecked} {hint}", verdict.trusted), assessment)
             return
         done = assessment.estimate.realizations
         needed = done / self.progress.batches * max(self.rules.needed(self.progress, assessment), self.round_end)
@@ -222,7 +310,7 @@ class Point:
             f"The standard error is {assessment.stderr:.2g} after {done:,} realizations, "
             f"of about {needed:.2g} that are needed. {assessment.diagnosis.budget_advice}"
         ).strip()
-        self._conclude(Verdict("budget", f"{OUT_OF_TIME} {reached} {way_on}", verdict.trusted), assessment)
+        self._conclude(Verdict("budget", f"{OUT_OF_TIME} {reached} {hint}", verdict.trusted), assessment)
 
     def _finish(self, verdict: Verdict) -> None:
         self.record = replace(self.record, verdict=verdict)

@@ -1,4 +1,4 @@
-"""Blocks that met a fault of the machine, which says nothing about their point. They run again after a pause."""
+"""Retries, after a pause, of the blocks that met a fault of the machine. That says nothing about their point."""
 
 import logging
 import time
@@ -37,7 +37,7 @@ class Retries:
         self.given_up = 0
 
     def will_repeat(self, block: Block, fault: Fault) -> bool:
-        """Queue the block again, unless it has had its attempts."""
+        """Queue the block again unless it has used up its attempts, and return whether it was queued."""
         attempts = self.attempts.pop(block, 0) + 1
         if attempts < ATTEMPTS:
             log.info("A task runs again. %s", fault.description)

@@ -1,1 +1,1 @@
-"""The Python entry points, run files, plots and the command line."""
+"""The Python entry points, run files, the choice of scheduler and the command line."""

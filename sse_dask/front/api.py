@@ -1,49 +1,23 @@
-"""The Python entry points."""
+"""The Python entry points for run files, dynamics and the thermal state."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sse_dask.errors import InputError, ResultWarning
-from sse_dask.execution.backends import Backend
-from sse_dask.execution.driver import execute
-from sse_dask.execution.forecast import Forecast, forecast
-from sse_dask.front import summary
-from sse_dask.front.progress import progress_bar
-from sse_dask.front.runfile import Source, read_run
-from sse_dask.front.schedulers import Scheduler, connect
+from sse_dask.front.calls import executed, scan_of
+from sse_dask.front.runfile import Source
+from sse_dask.front.schedulers import Scheduler
+from sse_dask.methods.method import Method
 from sse_dask.paths import PathName
-from sse_dask.physics.baths import Bath
-from sse_dask.physics.composites import as_bath
-from sse_dask.physics.drives import Drive
-from sse_dask.physics.environments import Environment
-from sse_dask.physics.functions import UserFunction
-from sse_dask.physics.models import Model
-from sse_dask.physics.section import read_section
-from sse_dask.physics.states import MatrixLike
-from sse_dask.physics.values import brief, is_sequence
-from sse_dask.results.glance import Glance
-from sse_dask.spec.questions import Equilibrium, Time
-from sse_dask.spec.run import Run
-from sse_dask.spec.sections import Sampling
+from sse_dask.physics.baths.descriptions import Bath
+from sse_dask.physics.from_qutip.environments import Environment
+from sse_dask.physics.inputs.functions import UserFunction
+from sse_dask.physics.inputs.states import MatrixLike
+from sse_dask.physics.models.descriptions import Model
+from sse_dask.physics.pulses.descriptions import Drive
 
 AnyBath = Bath | Environment | UserFunction | Sequence[tuple[object, MatrixLike]]
-
-
-def execute_run(
-    run: Run, store: PathName | None, overwrite: bool, progress: bool, workers: AbstractContextManager[Backend]
-) -> xr.Dataset:
-    if overwrite and store is None:
-        raise InputError("overwrite=True needs a store.")
-    with progress_bar(progress) as report:
-        ds = execute(run, workers, store, overwrite=overwrite, report=report)
-    result = Glance.of(ds)
-    if summary.doubtful(result):
-        warnings.warn("\n".join([summary.counts(result), *summary.advice(result)]), ResultWarning, stacklevel=3)
-    return ds
 
 
 def run(
@@ -57,29 +31,42 @@ def run(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Run a run file, or a mapping with the same sections, and return its dataset.
+    """Run a run file, or a mapping with the same sections.
 
-    - ``run_file`` is the path or the mapping.
-    - ``store`` is a Zarr folder in which progress is saved. The same call then resumes or extends it.
-    - ``overrides`` maps dotted keys such as ``"bath.alpha"`` to new values.
-    - ``overwrite`` replaces the store instead of continuing it.
-    - ``scheduler``, ``workers`` and ``cluster`` say where the work runs, as for :func:`connect`.
-    - ``progress`` reports how far the run has come.
+    Parameters
+    ----------
+    run_file : str, path or mapping
+        The file, or its sections.
+    store : str or path, optional
+        A Zarr folder in which progress is saved. The same call then resumes or extends it.
+    overrides : mapping, optional
+        New values by dotted key, such as ``"bath.alpha"``.
+    overwrite : bool, optional
+        Whether to replace the store instead of continuing it.
+    scheduler, workers, cluster
+        Where the work runs, as for :func:`connect`.
+    progress : bool, optional
+        Whether to report how far the run has come.
 
-    A :class:`ResultWarning` names any point that is neither ``converged`` nor ``complete``.
+    Returns
+    -------
+    xarray.Dataset
+        The result of the question that the file asks, over every scanned number. A :class:`ResultWarning` names any
+        point that is neither ``converged`` nor ``complete``.
+
+    Raises
+    ------
+    InputError
+        If the run is wrong or too large, or the store holds another. Nothing has then been changed.
+
+    Examples
+    --------
+    >>> import sse_dask as sse
+    >>> sections = {"model": {"kind": "spin"}, "bath": {"alpha": [0.05, 0.1], "omega_c": 5}, "time": {"end": 2}}
+    >>> sse.run(sections, overrides={"sampling.tolerance": 0.01}).sz.dims
+    ('alpha', 'time', 'spin')
     """
-    return execute_run(read_run(run_file, overrides), store, overwrite, progress, connect(scheduler, workers, cluster))
-
-
-def described_sections(model: object, bath: object, drive: object) -> tuple[Model, Bath, Drive]:
-    """The three physical arguments as sections."""
-    if drive is None:
-        drive = Drive()
-    if not isinstance(model, Model):
-        raise InputError(f"model is {brief(model)}, but it must be a model such as sse_dask.Dimer().")
-    if not isinstance(drive, Drive):
-        raise InputError(f"drive is {brief(drive)}, but it must be a drive such as sse_dask.Drive(v=2).")
-    return model, as_bath(bath), drive
+    return executed(scan_of("run", locals()), locals())
 
 
 def simulate(
@@ -93,11 +80,14 @@ def simulate(
     seed: int | None = None,
     step: float | None = None,
     start: float = 0.0,
-    method: str | None = None,
+    method: str | Method | None = None,
     observables: str | Sequence[str] | None = None,
     wall_time: float | None = None,
     ensemble: int | None = None,
     rank: int | None = None,
+    frame: str | None = None,
+    heat: bool = False,
+    verify: bool = False,
     store: PathName | None = None,
     overwrite: bool = False,
     scheduler: Scheduler = None,
@@ -105,46 +95,75 @@ def simulate(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """A dataset of the reduced density matrix and its observables, with errors, over every scanned number.
+    """Return the reduced density matrix and its observables in time, with errors, over every scanned number.
 
-    - ``model`` is a :class:`Spin`, :class:`Dimer`, :class:`Cluster`, :class:`Array` or :class:`CustomModel`.
-    - ``bath`` is one of this package's baths, a function J(ω), a QuTiP environment, or a list of (bath, operator).
-    - ``times`` are the rising output times. For a sweep to ``drive.epsilon1``, it is the number of outputs.
-    - ``drive`` is a :class:`Drive`. The default is no bias.
-    - ``tolerance`` is the largest standard error of any population, or of the variables named in ``observables``.
-    - ``realizations`` is the count, or with a tolerance the cap. Give one of the two, or both.
-    - ``seed`` fixes the random numbers. By default one is drawn, and recorded.
-    - ``step`` is an upper bound on the time step, in place of the automatic choice.
-    - ``start`` is the time at which the initial state holds.
-    - ``method`` is ``"fields"`` (or ``"exact"``), ``"histories"``, ``"auto"`` or ``"scaling"``. The default is the
-      fields wherever they can take the input, and the histories elsewhere.
-    - ``wall_time`` is the number of seconds after which the run saves and stops.
-    - ``ensemble`` fixes the size of the array's ensembles, and ``rank`` that of the histories' memory.
+    Parameters
+    ----------
+    model : Model
+        A :class:`Spin`, :class:`Dimer`, :class:`Cluster`, :class:`Array` or :class:`CustomModel`.
+    bath : Bath, function or list
+        One of this package's baths, a function J(ω), a QuTiP environment, or a list of (bath, operator).
+    times : array_like or int
+        The rising output times. For a sweep to ``drive.epsilon1``, it is the number of outputs.
+    drive : Drive, optional
+        The bias ε(t) and a factor on Δ. The default is no bias.
+    tolerance : float, optional
+        The largest standard error of any population, or of the variables named in ``observables``.
+    realizations : int, optional
+        The count, or with a tolerance the cap. Give one of the two, or both.
+    seed : int, optional
+        The seed of all random numbers. By default one is drawn, and recorded.
+    step : float, optional
+        An upper bound on the time step, in place of the automatic choice.
+    start : float, optional
+        The time at which the initial state holds.
+    method : str, SSE or Histories, optional
+        ``"sse"`` (also ``"fields"`` or ``"exact"``), ``"histories"``, ``"auto"``, ``"scaling"``, or an :class:`SSE` or
+        :class:`Histories` with its options. The default is the SSE. With a tolerance, a point goes on to the histories
+        if the SSE cannot take it, ends ``unreliable``, or is forecast to need 20 times as long.
+    observables : str or sequence of str, optional
+        The variables that the tolerance applies to.
+    wall_time : float, optional
+        The number of seconds after which the run saves and stops.
+    ensemble : int, optional
+        The size of the array's ensembles, as for :class:`SSE`.
+    rank, frame
+        The rank and the frame of the bath's memory, as for :class:`Histories`.
+    heat : bool, optional
+        Whether to add ``heat_current``, ``interaction_energy`` and ``heat`` for each bath, and ``system_energy``. The
+        current flows into the bath, and ``heat`` is the bath's gain since the start. The histories then answer, and
+        the tolerance also applies to these variables, relative to their size.
+    verify : bool, optional
+        Whether to answer each point a second time, by an independent method or frame where one can. This adds
+        ``verified_by`` and ``verified_until``, and changes no value. A point is ``unreliable`` from the first time at
+        which the two answers clearly disagree.
+    store, overwrite, scheduler, workers, cluster, progress
+        Where the result is kept and where the work runs, as for :func:`run`.
 
-    The other keywords are those of :func:`run`.
+    Returns
+    -------
+    xarray.Dataset
+        ``rho``, ``population`` and the model's observables, each with its errors, and a ``status`` for each point.
 
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or no method can take a point. Nothing has then been written.
+
+    Notes
+    -----
+    The result is ρ(t) = tr_B [U(t) ρ(0) ⊗ ρ_B U†(t)], where ρ_B is thermal and U is the evolution under
+
+        H(t) + S Σ_k λ_k (b_k + b_k†) + Σ_k ω_k b_k† b_k
+
+    Examples
+    --------
     >>> import sse_dask as sse
-    >>> ds = simulate(sse.Dimer(), sse.OhmicBath([0.02, 0.06], omega_c=20), [0, 1, 2], tolerance=0.01, seed=1)
+    >>> ds = sse.simulate(sse.Dimer(), sse.OhmicBath([0.02, 0.06], omega_c=20), [0, 1, 2], tolerance=0.01, seed=1)
     >>> ds.p_T_plus.dims, ds.status.values.tolist()
     (('alpha', 'time'), ['converged', 'converged'])
     """
-    sections = described_sections(model, bath, drive)
-    if sections[2].epsilon1 is not None and not is_sequence(times):
-        time = read_section(Time, {"points": times, "step": step, "start": start})
-    else:
-        time = Time(times=times, step=step, start=start)
-    sampling = Sampling(
-        tolerance=tolerance,
-        realizations=realizations,
-        seed=seed,
-        method=method,
-        observables=observables,
-        wall_time=wall_time,
-        ensemble=ensemble,
-        rank=rank,
-    )
-    described = Run.checked(*sections, time, sampling)
-    return execute_run(described, store, overwrite, progress, connect(scheduler, workers, cluster))
+    return executed(scan_of("simulate", locals()), locals())
 
 
 def equilibrate(
@@ -155,11 +174,12 @@ def equilibrate(
     tolerance: float | None = None,
     realizations: int | None = None,
     seed: int | None = None,
-    method: str | None = None,
+    method: str | Method | None = None,
     observables: str | Sequence[str] | None = None,
     wall_time: float | None = None,
     sweeps: int | None = None,
     burn_in: int | None = None,
+    verify: bool = False,
     store: PathName | None = None,
     overwrite: bool = False,
     scheduler: Scheduler = None,
@@ -167,28 +187,42 @@ def equilibrate(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """The thermal state of spins and bath at the bath's temperature, with errors, over every scanned number.
+    """Return the thermal state of spins and bath at the bath's temperature, with errors, over every scanned number.
 
-    Returns a dataset of ``sx``, ``sz``, ``szsz``, ``population``, ``m2``, ``m4`` and ``susceptibility``. The
-    ``tolerance`` applies to the first five. ``drive`` may hold a constant bias, and the model's ``initial`` plays no
-    part. A realization is a Markov chain, which discards ``burn_in`` sweeps and then measures ``sweeps``. Its length is
-    chosen and checked unless one of them is given. The other arguments are those of :func:`simulate`.
+    Parameters
+    ----------
+    model : Model
+        Spins as for :func:`simulate`, but no custom model. Its ``initial`` plays no part.
+    bath : Bath or function
+        One bath, with a positive temperature.
+    drive : Drive, optional
+        A constant bias.
+    tolerance, realizations, seed, method, observables, wall_time
+        How each point is sampled, as for :func:`simulate`. A realization is a Markov chain, and there is only one
+        method. The tolerance applies to ``sx``, ``sz``, ``szsz``, ``population`` and ``m2``.
+    sweeps, burn_in : int, optional
+        The sweeps that each chain measures, and those that it discards first. The length is chosen and checked unless
+        one of them is given.
+    verify : bool, optional
+        As for :func:`simulate`. No second method finds the thermal state, so ``verified_by`` stays empty.
+    store, overwrite, scheduler, workers, cluster, progress
+        Where the result is kept and where the work runs, as for :func:`run`.
 
+    Returns
+    -------
+    xarray.Dataset
+        ``sx``, ``sz``, ``szsz``, ``population``, ``m2``, ``m4`` and ``susceptibility``, each with its errors.
+
+    Notes
+    -----
+    The state is ρ = tr_B exp(−H/T) / Z, with the H of spins and bath together. It is sampled as paths of the spins in
+    imaginary time, which has no time step.
+
+    Examples
+    --------
     >>> import sse_dask as sse
-    >>> ds = equilibrate(sse.Dimer(K=[-1, 1]), sse.OhmicBath(0.02, 10, temperature=0.2), tolerance=0.01, seed=1)
+    >>> ds = sse.equilibrate(sse.Dimer(K=[-1, 1]), sse.OhmicBath(0.02, 10, temperature=0.2), tolerance=0.01, seed=1)
     >>> (ds.szsz > 0).values.tolist()
     [False, True]
     """
-    sampling = Sampling(tolerance, realizations, seed, method, observables, wall_time)
-    described = Run.checked(*described_sections(model, bath, drive), Equilibrium(sweeps, burn_in), sampling)
-    return execute_run(described, store, overwrite, progress, connect(scheduler, workers, cluster))
-
-
-def estimate(run_file: Source, *, overrides: Mapping[str, object] | None = None) -> Forecast:
-    """Forecast a run's steps, realizations, core-hours and memory, from a short pilot on one core.
-
-    ``run_file`` and ``overrides`` are those of :func:`run`. Returns an object with the attributes ``points``,
-    ``realizations`` and ``core_hours`` of the whole run, ``task_bytes`` and ``result_bytes`` for the memory, and
-    ``pilots``, each of which has the ``label``, ``steps``, ``realizations`` and ``core_seconds`` of one point.
-    """
-    return forecast(read_run(run_file, overrides))
+    return executed(scan_of("equilibrate", locals()), locals())

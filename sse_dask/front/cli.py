@@ -14,7 +14,7 @@ import typer
 import sse_dask as sse
 from sse_dask.execution import interrupts
 from sse_dask.paths import local_path
-from sse_dask.workflows.names import STUDIES
+from sse_dask.workflows.running.names import STUDIES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,9 +51,9 @@ def _print(*parts: object) -> None:
 def _summarize(ds: "xr.Dataset", closing: str) -> int:
     """Print the state of each point, and return the exit code that it calls for."""
     from sse_dask.front import summary
-    from sse_dask.results.glance import Glance
+    from sse_dask.results.summary import ResultSummary
 
-    result = Glance.of(ds)
+    result = ResultSummary.of(ds)
     _print(summary.point_table(result), *summary.advice(result), summary.counts(result) + closing)
     return DOUBTFUL_EXIT if summary.doubtful(result) else 0
 
@@ -103,8 +103,9 @@ def run(
     if dry_run:
         from sse_dask.execution.driver import check_limits
         from sse_dask.front.runfile import read_run
+        from sse_dask.spec.scan import Scan
 
-        check_limits(read_run(run_file, overrides))
+        check_limits(Scan.of(read_run(run_file, overrides)))
         _print_job_script(cluster)
         return
     if output is None:
@@ -127,9 +128,9 @@ def run(
 def show(store: Result) -> None:
     """Describe a store and the state of its points, also during a run."""
     from sse_dask.front import summary
-    from sse_dask.results.glance import Glance
+    from sse_dask.results.summary import ResultSummary
 
-    result = Glance.of_published(local_path(store, "The store")) or Glance.of(sse.load(store))
+    result = ResultSummary.of_published(local_path(store, "The store")) or ResultSummary.of(sse.load(store))
     _print(summary.heading(result), "", summary.point_table(result), *summary.advice(result), summary.counts(result))
 
 
@@ -192,7 +193,7 @@ def reproduce(
 ) -> None:
     """Run one of the studies, or all, into NAME.zarr and NAME.png. The same command resumes."""
     from sse_dask.execution.threads import ThreadedBackend
-    from sse_dask.workflows import catalogue
+    from sse_dask.workflows.running import catalogue
 
     if dry_run:
         _print_job_script(cluster)
@@ -213,7 +214,8 @@ def reproduce(
     with sse.connect(scheduler, workers, cluster) as backend:
         may_split_cores = scheduler is None and isinstance(backend, ThreadedBackend)
         if len(names) > 1 and quality.lower() == "quick" and may_split_cores:
-            from sse_dask.workflows.side_by_side import run_side_by_side  # which takes a second, for ``distributed``
+            # This import takes a second, because it loads ``distributed``.
+            from sse_dask.workflows.running.side_by_side import run_side_by_side
 
             _print(f"Running {len(names)} studies, two at a time and the longest first.")
             run_side_by_side(names, output, backend.slots, report)

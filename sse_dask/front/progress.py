@@ -14,7 +14,10 @@ LINE_SECONDS = 30.0
 
 @contextmanager
 def progress_bar(shown: bool) -> Iterator[Reporter | None]:
-    """A bar on a terminal or in a notebook, and a line now and then in a log file."""
+    """Yield a function that reports progress, or None unless ``shown``.
+
+    It draws a bar on a terminal or in a notebook, and prints a line now and then to a log file.
+    """
     if not shown:
         yield None
         return

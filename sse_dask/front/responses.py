@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sse_dask.front.api import AnyBath, described_sections, execute_run
+from sse_dask.front.api import AnyBath
+from sse_dask.front.calls import executed, scan_of
 from sse_dask.front.runfile import Source
-from sse_dask.front.schedulers import Scheduler, connect
+from sse_dask.front.schedulers import Scheduler
+from sse_dask.methods.method import Method
 from sse_dask.paths import PathName
-from sse_dask.physics.drives import Drive
-from sse_dask.physics.models import Model
-from sse_dask.physics.states import MatrixLike
-from sse_dask.spec.questions import Correlated, Spectral, Steady
-from sse_dask.spec.run import Run
-from sse_dask.spec.sections import Sampling
+from sse_dask.physics.inputs.states import MatrixLike
+from sse_dask.physics.models.descriptions import Model
+from sse_dask.physics.pulses.descriptions import Drive
 
 
 def steady_state(
@@ -25,10 +24,13 @@ def steady_state(
     tolerance: float | None = None,
     realizations: int | None = None,
     seed: int | None = None,
-    method: str | None = None,
+    method: str | Method | None = None,
     observables: str | Sequence[str] | None = None,
     wall_time: float | None = None,
     rank: int | None = None,
+    frame: str | None = None,
+    heat: bool = False,
+    verify: bool = False,
     store: PathName | None = None,
     overwrite: bool = False,
     scheduler: Scheduler = None,
@@ -36,19 +38,39 @@ def steady_state(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """The state that the model's start relaxes to, as a dataset like that of :func:`simulate` but without time.
+    """Return the state that the model's start relaxes to, with errors, over every scanned number.
 
-    ``drive`` may hold a constant bias. What the dynamics conserves keeps its initial value. A point that does not get
-    there is ``unreliable``. It needs a ``tolerance``. The other arguments are those of :func:`simulate`.
+    Parameters
+    ----------
+    model, bath
+        As for :func:`simulate`. H must be constant, and the model cannot be the array.
+    drive : Drive, optional
+        A constant bias.
+    tolerance, realizations, seed, method, observables, wall_time, rank, frame, verify
+        How each point is sampled, as for :func:`simulate`. A tolerance is needed.
+    heat : bool, optional
+        Whether to add ``heat_current`` and ``interaction_energy`` for each bath, and ``system_energy``, as for
+        :func:`simulate`.
+    store, overwrite, scheduler, workers, cluster, progress
+        Where the result is kept and where the work runs, as for :func:`run`.
 
+    Returns
+    -------
+    xarray.Dataset
+        The variables of :func:`simulate`, without time. A point that does not come to rest is ``unreliable``.
+
+    Notes
+    -----
+    The result is the limit of ρ(t) for t → ∞, so whatever the dynamics conserves keeps its initial value.
+
+    Examples
+    --------
     >>> import sse_dask as sse
-    >>> ds = steady_state(sse.Spin(), sse.OhmicBath(0.05, 5, temperature=0.5), tolerance=0.002)
+    >>> ds = sse.steady_state(sse.Spin(), sse.OhmicBath(0.05, 5, temperature=0.5), tolerance=0.002, seed=1)
     >>> round(ds.sx.item(), 1)
     -0.7
     """
-    sampling = Sampling(tolerance, realizations, seed, method, observables, wall_time, rank=rank)
-    described = Run.checked(*described_sections(model, bath, drive), Steady(), sampling)
-    return execute_run(described, store, overwrite, progress, connect(scheduler, workers, cluster))
+    return executed(scan_of("steady_state", locals()), locals())
 
 
 def correlation(
@@ -65,10 +87,12 @@ def correlation(
     tolerance: float | None = None,
     realizations: int | None = None,
     seed: int | None = None,
-    method: str | None = None,
+    method: str | Method | None = None,
     observables: str | Sequence[str] | None = None,
     wall_time: float | None = None,
     rank: int | None = None,
+    frame: str | None = None,
+    verify: bool = False,
     store: PathName | None = None,
     overwrite: bool = False,
     scheduler: Scheduler = None,
@@ -76,16 +100,44 @@ def correlation(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """⟨a(wait + t) b(wait)⟩ at the lags t in ``times``, as the complex variable ``correlation`` of a dataset.
+    """Return the correlation of two operators at two times, with errors, over every scanned number.
 
-    The operators ``a`` and ``b`` are in the basis of ``rho``. ``wait`` is a time, or ``"steady"``. The bath keeps its
-    memory across b, so this does not rest on the quantum regression theorem. It needs a ``tolerance``, which applies to
-    the correlation. The other arguments are those of :func:`simulate`.
+    Parameters
+    ----------
+    model, bath, drive
+        As for :func:`simulate`. The model cannot be the array.
+    a, b : array_like or Qobj
+        Any two operators, in the basis of ``rho``.
+    times : array_like
+        The rising lags t, from 0 on.
+    wait : float or "steady", optional
+        The time at which b acts, or ``"steady"`` for the steady state.
+    start, step : float, optional
+        As for :func:`simulate`.
+    tolerance, realizations, seed, method, observables, wall_time, rank, frame, verify
+        How each point is sampled, as for :func:`simulate`. A tolerance is needed, and applies to the correlation.
+    store, overwrite, scheduler, workers, cluster, progress
+        Where the result is kept and where the work runs, as for :func:`run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The complex variable ``correlation`` over ``time``, with its errors.
+
+    Notes
+    -----
+    The result is ⟨a(wait + t) b(wait)⟩. The bath keeps its memory across b, so this does not rest on the quantum
+    regression theorem.
+
+    Examples
+    --------
+    >>> import numpy as np, sse_dask as sse
+    >>> sz = np.diag([1, -1])
+    >>> ds = sse.correlation(sse.Spin(), sse.OhmicBath(0, 5), sz, sz, [0, np.pi], wait=1, tolerance=1e-3)
+    >>> ds.correlation.real.round(3).values.tolist()
+    [1.0, -1.0]
     """
-    question = Correlated(a, b, wait, times=times, step=step, start=start)
-    sampling = Sampling(tolerance, realizations, seed, method, observables, wall_time, rank=rank)
-    described = Run.checked(*described_sections(model, bath, drive), question, sampling)
-    return execute_run(described, store, overwrite, progress, connect(scheduler, workers, cluster))
+    return executed(scan_of("correlation", locals()), locals())
 
 
 def spectrum(
@@ -99,10 +151,12 @@ def spectrum(
     tolerance: float | None = None,
     realizations: int | None = None,
     seed: int | None = None,
-    method: str | None = None,
+    method: str | Method | None = None,
     observables: str | Sequence[str] | None = None,
     wall_time: float | None = None,
     rank: int | None = None,
+    frame: str | None = None,
+    verify: bool = False,
     store: PathName | None = None,
     overwrite: bool = False,
     scheduler: Scheduler = None,
@@ -110,13 +164,43 @@ def spectrum(
     cluster: Source | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """2 Re ∫_0^∞ exp(−iωt) [⟨a(t) b(0)⟩ − ⟨a⟩⟨b⟩] dt in the steady state, as a dataset's variable ``spectrum``.
+    """Return the spectrum of a correlation in the steady state, with errors, over every scanned number.
 
-    The rising ``frequencies`` become its dimension ``omega``. The operators are in the basis of ``rho``.
-    With a = σ₊ and b = σ₋ it is the light that is emitted, and has its lines at positive ω. The ``tolerance`` is in the
-    spectrum's own unit, which is a time. A line of no width at ω = 0, from a conserved quantity, is left out.
-    ``drive`` may hold a constant bias. The other arguments are those of :func:`simulate`.
+    Parameters
+    ----------
+    model, bath, drive
+        As for :func:`steady_state`.
+    a, b : array_like or Qobj
+        Any two operators, in the basis of ``rho``.
+    frequencies : array_like
+        The rising angular frequencies ω.
+    tolerance, realizations, seed, method, observables, wall_time, rank, frame, verify
+        How each point is sampled, as for :func:`simulate`. A tolerance is needed. It is in the unit of the
+        spectrum, which is a time.
+    store, overwrite, scheduler, workers, cluster, progress
+        Where the result is kept and where the work runs, as for :func:`run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variable ``spectrum`` over ``omega``, with its errors.
+
+    Notes
+    -----
+    The result is
+
+        S(ω) = 2 Re ∫_0^∞ exp(−iωt) [⟨a(t) b(0)⟩ − ⟨a⟩⟨b⟩] dt
+
+    With a = σ₊ and b = σ₋ it is the light that is emitted, and has its lines at positive ω. A line of no width at
+    ω = 0, from a conserved quantity, is left out.
+
+    Examples
+    --------
+    >>> import numpy as np, sse_dask as sse
+    >>> up = np.array([[0, 1], [0, 0]])
+    >>> pumped = sse.Spin(0, collapse=[up])
+    >>> ds = sse.spectrum(pumped, sse.OhmicBath(0, 5), up, up.T, [1.5, 2], sse.Drive(2), tolerance=1e-3)
+    >>> ds.spectrum.round(3).values.tolist()
+    [2.0, 4.0]
     """
-    sampling = Sampling(tolerance, realizations, seed, method, observables, wall_time, rank=rank)
-    described = Run.checked(*described_sections(model, bath, drive), Spectral(a, b, frequencies), sampling)
-    return execute_run(described, store, overwrite, progress, connect(scheduler, workers, cluster))
+    return executed(scan_of("spectrum", locals()), locals())

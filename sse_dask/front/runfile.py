@@ -6,19 +6,31 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sse_dask.errors import InputError
 from sse_dask.paths import local_path
-from sse_dask.physics.values import brief
+from sse_dask.physics.inputs.pairing import warn_of_unpaired_scans
+from sse_dask.physics.inputs.states import is_state_label
+from sse_dask.physics.inputs.values import brief
 from sse_dask.spec.run import Run
 from sse_dask.textfiles import parse_toml, plain_text, read_toml
 
 Source = str | os.PathLike | Mapping[str, Any]
 
-_FILE_KEYS = {"model": ("hamiltonian",), "bath": ("j",), "drive": ("epsilon", "delta_factor")}
+_FILE_KEYS = {
+    "model": ("hamiltonian", "coupling", "collapse", "initial", "observables"),
+    "bath": ("j", "frequencies", "spectrum", "operator"),
+    "drive": ("epsilon", "delta_factor"),
+    "correlation": ("a", "b"),
+    "spectrum": ("a", "b"),
+}
 # Setting one of two alternatives replaces the other.
 _REPLACES = {
     "bath.omega_c": ("delta_over_omega_c",),
     "bath.delta_over_omega_c": ("omega_c",),
+    "bath.couplings": ("huang_rhys",),
+    "bath.huang_rhys": ("couplings",),
     "time.times": ("end", "points"),
     "time.end": ("times",),
     "time.points": ("times",),
@@ -26,7 +38,7 @@ _REPLACES = {
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
-    """From ``section.key=VALUE``, where the value is TOML or a bare word.
+    """Return the overrides in settings of the form ``section.key=VALUE``, where the value is TOML or a bare word.
 
     >>> parse_settings(["bath.alpha=[0.1, 0.2]", "model.initial=T+"])
     {'bath.alpha': [0.1, 0.2], 'model.initial': 'T+'}
@@ -62,29 +74,51 @@ def _override(table: dict[str, Any], dotted: str, value: Any) -> None:
     table[_spelled(table, key)] = value
 
 
+def _is_numbers(value: list) -> bool:
+    """Return whether a list holds only numbers, where a complex one is written as text such as "-1j"."""
+    try:
+        np.array(value, complex)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
 def _beside(folder: Path, value: object, key: str) -> object:
-    """A table's path, or its { file = ... }, as seen from ``folder``. It may stand in a list."""
+    """Resolve the path of a table against ``folder``. It may stand alone, in ``{ file = ... }``, or in a list."""
     if isinstance(value, list):
-        return [_beside(folder, entry, key) for entry in value]
+        return value if _is_numbers(value) else [_beside(folder, entry, key) for entry in value]
     if isinstance(value, dict):
-        return {name: _beside(folder, entry, key) if name.lower() == "file" else entry for name, entry in value.items()}
+        paths = {name: entry for name, entry in value.items() if name.lower() in ("file", "rotating_wave")}
+        return value | {name: _beside(folder, entry, key) for name, entry in paths.items()}
     return str(local_path(value, key, folder)) if isinstance(value, str) else value
 
 
+def _located(folder: Path, value: object, key: str) -> object:
+    """Return the value of a key that may name files, with their paths as seen from ``folder``."""
+    if key.strip().lower() == "model.observables" and isinstance(value, dict):
+        return {name: _beside(folder, entry, key) for name, entry in value.items()}
+    if key.strip().lower() == "model.initial" and (isinstance(value, list) or is_state_label(value)):
+        return value
+    return _beside(folder, value, key)
+
+
 def _locate_tables(section: object, name: str, folder: Path) -> None:
-    """Also in the parts of a bath."""
+    """Resolve the paths of a section's tables against ``folder``, in place, including those in the parts of a bath."""
     for part in section if isinstance(section, list) else ():
         _locate_tables(part, name, folder)
     if isinstance(section, dict):
         for key, value in section.items():
             if key.strip().lower() in _FILE_KEYS.get(name, ()):
-                section[key] = _beside(folder, value, f"{name}.{key}")
+                section[key] = _located(folder, value, f"{name}.{key}")
             elif key.strip().lower() == "parts":
                 _locate_tables(value, name, folder)
 
 
 def read_run(source: Source, overrides: Mapping[str, Any] | None = None) -> Run:
-    """From a path, or from a mapping with the same sections. Tables' paths are relative to the run file."""
+    """Read a run from a run file, or from a mapping with the same sections, and apply the overrides.
+
+    The paths of tables in a run file are relative to that file.
+    """
     if isinstance(source, Mapping):
         table = {name: copy.copy(section) for name, section in source.items()}
     elif isinstance(source, str | os.PathLike):
@@ -95,4 +129,6 @@ def read_run(source: Source, overrides: Mapping[str, Any] | None = None) -> Run:
         raise InputError(f"A run must be the path of a run file or a mapping of its sections, not {brief(source)}.")
     for dotted, value in (overrides or {}).items():
         _override(table, dotted, value)
-    return Run.from_table(table)
+    run = Run.from_table(table)
+    warn_of_unpaired_scans(run.model, run.bath, run.drive)
+    return run

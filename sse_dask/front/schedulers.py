@@ -1,4 +1,4 @@
-"""From a user's choice of scheduler to a backend, starting and stopping what it needs."""
+"""The backend for a user's choice of scheduler, with the starting and stopping of its workers."""
 
 import logging
 import sys
@@ -15,7 +15,7 @@ from sse_dask.execution.allocator import WORKER_ENVIRONMENT
 from sse_dask.execution.backends import Backend, SerialBackend
 from sse_dask.execution.threads import ThreadedBackend
 from sse_dask.front.runfile import Source
-from sse_dask.physics.values import brief, whole
+from sse_dask.physics.inputs.values import brief, whole
 
 if TYPE_CHECKING:  # ``distributed`` takes a second to import, so this module imports it only where it is used
     from distributed import Client
@@ -67,7 +67,7 @@ def _main_hidden() -> Iterator[None]:
 
 @contextmanager
 def local_processes(workers: int) -> Iterator["Client"]:
-    """A cluster on this machine, of workers with one thread each, which listens on loopback alone."""
+    """Yield the client of a new cluster on this machine, with one thread per worker, listening on loopback alone."""
     from distributed import Client, LocalCluster
 
     setting = "distributed.nanny.pre-spawn-environ"
@@ -155,15 +155,41 @@ def _chosen(scheduler: Scheduler, workers: int | None) -> AbstractContextManager
 def connect(
     scheduler: Scheduler = None, workers: int | None = None, cluster: Source | None = None
 ) -> Iterator[Backend]:
-    """Start the workers once, for several runs: pass what this yields as their ``scheduler``.
+    """Start the workers once, so that several runs can share them.
 
-    ``scheduler`` is "threads", "processes", "synchronous", a scheduler's address, or a ``distributed`` client or
-    cluster. The default is the active client if there is one, else threads. ``workers`` is the number of threads
-    or processes, by default one for each core. ``cluster`` is a cluster file.
+    This is a context manager. What it has started is stopped at the end of the ``with`` block.
 
-    >>> with connect("threads", workers=2) as backend:
-    ...     backend.slots
-    2
+    Parameters
+    ----------
+    scheduler : str, distributed.Client or cluster, optional
+        ``"threads"``, ``"processes"``, ``"synchronous"``, a scheduler's address, or a ``distributed`` client or
+        cluster. The default is the active client if there is one and ``workers`` is not given, and otherwise threads.
+    workers : int, optional
+        The number of threads or processes. The default is one for each core.
+    cluster : str, path or mapping, optional
+        A cluster file, or its contents, which describes the jobs to submit to a queue.
+
+    Yields
+    ------
+    Backend
+        The object to pass to each run as its ``scheduler``.
+
+    Raises
+    ------
+    InputError
+        If the scheduler is unknown, ``workers`` does not suit it, or ``cluster`` comes with either of the others.
+    ClusterError
+        If the scheduler cannot be reached.
+
+    Examples
+    --------
+    >>> import sse_dask as sse
+    >>> with sse.connect("threads", workers=2) as backend:
+    ...     for delta in (1, 2):
+    ...         ds = sse.simulate(sse.Spin(delta), sse.OhmicBath(0, 10), [1], tolerance=0.01, seed=1, scheduler=backend)
+    ...         print(round(ds.sz.item(), 3))
+    0.54
+    -0.416
     """
     workers = _checked_workers(workers)
     if cluster is None:

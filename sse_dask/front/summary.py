@@ -1,4 +1,4 @@
-"""Results and forecasts in words."""
+"""Tables and lines of text that describe results and forecasts."""
 
 import tomllib
 from collections import Counter
@@ -8,8 +8,9 @@ import numpy as np
 from rich.filesize import decimal
 from rich.table import Table
 
-from sse_dask.results.glance import Glance
+from sse_dask.physics.inputs.values import short_text
 from sse_dask.results.labels import RUNNING
+from sse_dask.results.summary import ResultSummary
 from sse_dask.statistics.verdict import GOOD
 
 if TYPE_CHECKING:
@@ -21,36 +22,35 @@ LONGEST_VALUE = 60  # characters. A longer one is a table or a matrix
 Index = tuple[int, ...]
 
 
-def _coordinates(result: Glance, index: Index) -> list[str]:
-    return [f"{result.values(dim)[i]:g}" for dim, i in zip(result.scanned, index)]
+def _coordinates(result: ResultSummary, index: Index) -> list[str]:
+    return [short_text(result.values(dim)[i]) for dim, i in zip(result.scanned, index)]
 
 
-def doubtful(result: Glance) -> list[Index]:
+def doubtful(result: ResultSummary) -> list[Index]:
     return [index for index, status in np.ndenumerate(result.values("status")) if status not in GOOD]
 
 
-def counts(result: Glance) -> str:
+def counts(result: ResultSummary) -> str:
     statuses = Counter(map(str, result.values("status").ravel()))
     return f"{statuses.total()} point(s): " + ", ".join(f"{count} {status}" for status, count in statuses.items())
 
 
-def advice(result: Glance) -> list[str]:
-    lines = []
-    for index in doubtful(result):
-        status, text = result.values("status")[index], result.values("advice")[index]
+def advice(result: ResultSummary) -> list[str]:
+    """Return a line for each point that has advice, the doubtful points first."""
+    statuses, texts, lines = result.values("status"), result.values("advice"), []
+    for index in sorted((index for index, text in np.ndenumerate(texts) if text), key=lambda i: statuses[i] in GOOD):
         place = ", ".join(f"{dim} = {value}" for dim, value in zip(result.scanned, _coordinates(result, index)))
-        if text:
-            lines.append(f"{status} at {place}: {text}" if place else f"{status}: {text}")
+        lines.append(f"{statuses[index]} at {place}: {texts[index]}" if place else f"{statuses[index]}: {texts[index]}")
     if len(lines) <= MOST_ADVICE:
         return lines
     return [*lines[:MOST_ADVICE], f"… and {len(lines) - MOST_ADVICE} more, in the variable `advice`."]
 
 
-def _running(result: Glance) -> list[str]:
-    return [dim for dim in result.dims[result.headline_error] if dim in RUNNING]
+def _running(result: ResultSummary) -> list[str]:
+    return [dim for dim in result.dims[result.headline_error] if dim in RUNNING and dim not in result.scanned]
 
 
-def heading(result: Glance) -> str:
+def heading(result: ResultSummary) -> str:
     run = tomllib.loads(str(result.attrs["run_file"]))
     lines = []
     for name in ("model", "bath", "drive", "sampling"):
@@ -63,12 +63,12 @@ def heading(result: Glance) -> str:
             lines.append(f"{name}: {', '.join(shown)}")
     for dim in (*result.scanned, *_running(result)):
         values = result.values(dim)
-        lines.append(f"{dim}: {len(values)} value(s) from {values[0]:g} to {values[-1]:g}")
+        lines.append(f"{dim}: {len(values)} value(s) from {short_text(values[0])} to {short_text(values[-1])}")
     return "\n".join(lines)
 
 
-def _largest_stderr(result: Glance) -> np.ndarray:
-    """Of the populations, or of whatever else was asked, at any trusted output of each point."""
+def _largest_stderr(result: ResultSummary) -> np.ndarray:
+    """Return each point's largest standard error at any trusted output, of the populations or what else was asked."""
     dims, stderr = result.dims[result.headline_error], result.values(result.headline_error)
     if "trusted_until" in result.dims:
         time = result.values("time").reshape(
@@ -79,28 +79,41 @@ def _largest_stderr(result: Glance) -> np.ndarray:
     return np.asarray(np.fmax.reduce(stderr, tuple(range(len(result.scanned), len(dims)))))
 
 
-def _columns(result: Glance) -> dict[str, tuple[np.ndarray, str]]:
-    """Each one's values and format. Of what the methods report, only what some point has."""
+def _own(result: ResultSummary, name: str) -> str:
+    """Return the name of our variable, which has a prefix if an observable has taken it, or "" if there is none."""
+    while f"{name}_stderr" in result.dims:
+        name = f"sse_{name}"
+    return name if name in result.dims else ""
+
+
+def _columns(result: ResultSummary) -> dict[str, tuple[np.ndarray, str]]:
+    """Return the values and the format of each numeric column.
+
+    A quantity that the methods report gets a column only if some point has a value other than 0 for it.
+    """
     columns = {"realizations": (result.values("realizations"), ","), "stderr": (_largest_stderr(result), ".2g")}
     for name in sorted(result.dims):
         is_per_point = result.dims[name] == result.scanned and name not in (*result.scanned, "trusted_until")
         is_estimate = name.endswith(("_systematic", "_stderr")) or f"{name}_stderr" in result.dims
-        if is_per_point and not is_estimate:
+        if is_per_point and not is_estimate and name != _own(result, "verified_until"):
             values = result.values(name)
             if values.dtype.kind == "f" and np.nan_to_num(values).any():
                 columns[name] = values, ".0f" if np.nanmax(values % 1) == 0 else ".2g"
     if "trusted_until" in result.dims:
         columns["trusted to t"] = result.values("trusted_until"), ".4g"
+    if name := _own(result, "verified_until"):
+        columns["verified to t"] = result.values(name), ".4g"
     return columns
 
 
-def point_table(result: Glance) -> Table:
-    """A row for each point. Of a large scan, the doubtful points come first and the rest are cut."""
+def point_table(result: ResultSummary) -> Table:
+    """Return a table with a row for each point. Of a large scan, the doubtful points come first and the rest is cut."""
     status, columns = result.values("status"), _columns(result)
     indices = list(np.ndindex(status.shape))
     if len(indices) > MOST_ROWS:
         indices.sort(key=lambda index: status[index] in GOOD)
     texts = ["status"] + (["method"] if result.dims.get("method") == result.scanned else [])
+    texts += filter(None, [_own(result, "verified_by")])
     table = Table(*result.scanned, *texts, *columns, box=None, pad_edge=False)
     for index in indices[:MOST_ROWS]:
         cells = _coordinates(result, index) + [str(result.values(name)[index]) for name in texts]

@@ -1,1 +1,7 @@
-"""The ways to get an answer for one point. ``interface.py`` says what they have in common, and defines the terms."""
+"""The methods, each in a folder of its own. Importing a folder's ``method`` module registers it."""
+
+import sse_dask.methods.equilibrium.method
+import sse_dask.methods.histories.method
+import sse_dask.methods.lindblad.method
+import sse_dask.methods.no_bath.method
+import sse_dask.methods.sse.method  # noqa: F401

@@ -1,1 +1,1 @@
-"""Models, baths, drives and states as frozen values, and closed-form theory."""
+"""Models, baths, drives and states as frozen values, and the problems that are posed with them."""

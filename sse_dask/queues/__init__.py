@@ -1,1 +1,1 @@
-"""Workers in the jobs of a queue system. ``backend`` is the way in."""
+"""Dask workers that run in the jobs of a batch queue system. The entry point is ``backend.queue_backend``."""

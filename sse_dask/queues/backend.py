@@ -1,7 +1,8 @@
 """A scheduler in the driver's process, with workers in the jobs of Slurm, PBS, SGE or LSF.
 
-The scheduler runs in a plain ``SpecCluster``. dask-jobqueue's subclasses add only the handling of jobs, for which see
-``fleet``, and key files whose paths they neither quote nor keep from expansion (``_get_worker_security``).
+The scheduler runs in a plain ``SpecCluster``. dask-jobqueue's subclasses add only two things. One is the handling of
+jobs, which ``fleet`` replaces. The other is TLS key files, whose paths they neither quote nor protect from expansion by
+the shell (``_get_worker_security``).
 """
 
 import ipaddress
@@ -21,13 +22,13 @@ from sse_dask.errors import ClusterError, InputError
 from sse_dask.execution.distributed import DistributedBackend
 from sse_dask.paths import local_path
 from sse_dask.queues.clusterfile import ClusterFile, read_cluster
-from sse_dask.queues.desk import Desk
 from sse_dask.queues.fleet import Fleet
 from sse_dask.queues.keys import temporary_keys
-from sse_dask.queues.roll import Roll
+from sse_dask.queues.monitor import JobMonitor
+from sse_dask.queues.registry import WorkerRegistry
 from sse_dask.queues.script import ScriptWriter, log_folder
+from sse_dask.queues.submitter import JobSubmitter
 from sse_dask.queues.systems import SYSTEMS
-from sse_dask.queues.tender import Tender
 
 log = logging.getLogger("sse_dask")
 
@@ -46,7 +47,7 @@ def _make_log_folder(settings: ClusterFile) -> Path:
 
 
 def _scheduler_host(settings: ClusterFile) -> str:
-    """One address of this machine, never all of them."""
+    """Return the single address of this machine on which the scheduler listens. It never listens on all of them."""
     interface = settings.scheduler_interface or settings.interface
     try:
         if interface:
@@ -77,7 +78,7 @@ def _start_scheduler(settings: ClusterFile, host: str, security: Security | None
     }
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Port .* is already in use")  # the port taken is reported later
+            warnings.filterwarnings("ignore", "Port .* is already in use")  # the port actually used is logged later
             scheduler = {"cls": Scheduler, "options": options}
             return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
     except RuntimeError as error:
@@ -92,13 +93,13 @@ def _sample_script(settings: ClusterFile) -> str:
 
 
 def job_script(source: str | os.PathLike | Mapping) -> str:
-    """The script that each job would run, with stand-ins for its tag, the scheduler's address and the key's folder."""
+    """Return the script that each job would run, with placeholders for its tag, the scheduler and the key folder."""
     return _sample_script(read_cluster(source))
 
 
 @contextmanager
 def queue_backend(source: str | os.PathLike | Mapping) -> Iterator[DistributedBackend]:
-    """Start a scheduler and the jobs that a cluster file asks for, and cancel them on the way out."""
+    """Start a scheduler and the jobs that a cluster file asks for, yield their backend, and cancel the jobs on exit."""
     settings = read_cluster(source)
     _sample_script(settings)  # finds mistakes before anything starts
     host = _scheduler_host(settings)
@@ -110,15 +111,15 @@ def queue_backend(source: str | os.PathLike | Mapping) -> Iterator[DistributedBa
             security, keys = stack.enter_context(temporary_keys(_shared_folder(settings)))
         cluster = stack.enter_context(_start_scheduler(settings, host, security))
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        roll = Roll(client)
-        cluster.scheduler.add_plugin(roll)
+        registry = WorkerRegistry(client)
+        cluster.scheduler.add_plugin(registry)
 
         writer = ScriptWriter(settings, system, cluster.scheduler_address, logs, keys)
-        desk = Desk(system, writer.write, time.monotonic)
-        tender = Tender(Fleet(settings, desk, roll, logs, time.monotonic))
-        stack.callback(tender.close)
-        tender.start()
-        backend = DistributedBackend(client, tend=tender.tend)
+        submitter = JobSubmitter(system, writer.write, time.monotonic)
+        monitor = JobMonitor(Fleet(settings, submitter, registry, logs, time.monotonic))
+        stack.callback(monitor.close)
+        monitor.start()
+        backend = DistributedBackend(client, tend=monitor.update)
         web = cluster.scheduler.http_server
         log.warning(
             "Scheduler at %s, dashboard at http://%s:%d/status", cluster.scheduler_address, web.address, web.port

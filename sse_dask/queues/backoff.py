@@ -1,4 +1,4 @@
-"""Pauses that double while something keeps failing."""
+"""Exponential backoff: pauses that double for as long as an operation keeps failing."""
 
 import math
 
@@ -11,7 +11,7 @@ class Backoff:
         self.reset()
 
     def reset(self) -> None:
-        self.failures = 0  # in a row
+        self.failures = 0  # consecutive failures
         self._pause = FIRST_PAUSE
         self._due = -math.inf
 

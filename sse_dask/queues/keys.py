@@ -15,7 +15,7 @@ KEY_FILE = "key.pem"
 
 @contextmanager
 def temporary_keys(parent: Path) -> Iterator[tuple[Security, Path]]:
-    """The driver's key, and a new folder in ``parent`` that holds the workers' copy."""
+    """Yield the driver's TLS credentials and a temporary folder in ``parent`` that holds the workers' copy."""
     if "\n" in str(parent):  # distributed would take such a path for the key itself
         raise InputError(f"cluster.shared_directory is {str(parent)!r}, but it must not hold a line break.")
     try:

@@ -1,4 +1,4 @@
-"""IBM Spectrum LSF, after its manual's page "About job states" and the references of bjobs and bsub."""
+"""IBM Spectrum LSF, as described by its manual's page "About job states" and the references of bjobs and bsub."""
 
 import math
 import os
@@ -29,6 +29,8 @@ _ROW = re.compile(r"^(\d+) +\S+ +([A-Z]+)\b", re.MULTILINE)
 class LSF(QueueSystem):
     cluster_class = "LSFCluster"
     account_keyword = "project"
+    is_account_quoted = True
+    directive_prefix = "#BSUB"
     submit_command = "bsub"
     cancel_command = "bkill"
     job_id_variable = "LSB_JOBID"
@@ -37,7 +39,7 @@ class LSF(QueueSystem):
         r"No such queue|Bad (resource|argument|host)|cannot use the queue|Cannot exceed|Too many (pro|task)"
     )
     limit_errors = r"threshold reached|Queue has been closed"
-    passing_errors = (
+    transient_errors = (
         r"not responding|LSF is down|LIM is down|Cannot connect|Failed in an LSF library|timed? ?out|try (again|later)"
     )
 
@@ -57,12 +59,12 @@ class LSF(QueueSystem):
         statuses = {}
         for job_id, code in _ROW.findall(reply.out):
             statuses[job_id] = Status(_STATES.get(code, State.WAITING), code)
-        for job_id in re.findall(r"Job <(\d+)> is not found", reply.words):
+        for job_id in re.findall(r"Job <(\d+)> is not found", reply.message):
             statuses[job_id] = GONE
-        return Report(statuses, reply.words)
+        return Report(statuses, reply.message)
 
     def find(self, name: str) -> list[str] | None:
         reply = self.commands.run([*_BJOBS, "-a", "-J", name])
-        if reply.ok or re.search(r"Job <.*> is not found|No .*job found", reply.words):
+        if reply.ok or re.search(r"Job <.*> is not found|No .*job found", reply.message):
             return [job_id for job_id, _ in _ROW.findall(reply.out)]
         return None

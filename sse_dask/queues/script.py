@@ -9,6 +9,7 @@ import re
 import shlex
 import sys
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -25,7 +26,7 @@ from sse_dask.queues.keys import CERTIFICATE_FILE, KEY_FILE
 if TYPE_CHECKING:
     from dask_jobqueue.core import Job
 
-MOST_THREADS = 4  # in one process: the kernel releases the GIL, but the statistics around it do not
+MOST_THREADS = 4  # per process; the kernel releases the GIL, but the statistics around it do not
 RETIREMENT_SECONDS = 300  # before the walltime. Workers that retire hand their tasks on, and killed ones lose them
 DEATH_SECONDS = 60  # for which a worker looks for the scheduler, so that jobs do not outlive a killed driver
 # Connecting a datagram socket sends nothing, but picks the route.
@@ -36,12 +37,12 @@ _OWN_ADDRESS = (
 
 
 def job_name(tag: str) -> str:
-    """The queue's name for the job whose workers are named after ``tag``."""
+    """Return the queue's name for the job whose workers are named after ``tag``."""
     return f"sse-dask-{tag}"
 
 
 def python_command(python: str | None) -> str:
-    """``cluster.python`` as bash should read it.
+    """Return the setting ``cluster.python`` in the form in which bash should read it.
 
     It is a piece of shell, such as "$ENV/bin/python" or "srun python -u", and stays as it is written. But where it
     begins with the path of a file that exists, that path is kept in one piece.
@@ -69,6 +70,37 @@ def _quoted_if_file(text: str) -> str | None:
     return None
 
 
+def _directive_value(key: str, value: object, is_quoted_later: bool) -> object:
+    """Return a queue's or an account's name so that the queue's reader of directives takes it in one piece.
+
+    A value that is in quotes already, or that goes on with further options, stays as it is written.
+    """
+    if not isinstance(value, str):
+        return value
+    if not is_quoted_later and re.fullmatch(r""""[^"]*"|'[^']*'|\S+\s+-.*""", value):
+        return value
+    if re.search(r'["\\]', value):
+        raise InputError(f"cluster.{key} is {value!r}, but it must not hold a double quote or a backslash.")
+    return f'"{value}"' if re.search(r"[\s#']", value) and not is_quoted_later else value
+
+
+def _shell_path(path: object) -> object:
+    """Return a path that has spaces or brackets in double quotes, within which the node still expands its variables."""
+    if path is None or not re.fullmatch(r"""[^"'`\\]*[\s;&|<>()][^"'`\\]*""", str(path)) or "$(" in str(path):
+        return path
+    return '"{}"'.format(re.sub("^~/", "$HOME/", str(path)))
+
+
+def _check_header(header: str) -> None:
+    """Refuse a line that bash would run. dask-jobqueue also takes values from Dask's settings and the environment."""
+    for before, line in pairwise(header.split("\n")):
+        if line.strip() and not line.startswith("#"):
+            raise InputError(
+                f"In the job script's header, {before!r} runs on into a second line, {line!r}. Remove the line break "
+                "from that setting, which may be in Dask's jobqueue.yaml or in the environment."
+            )
+
+
 def _default_processes(cores: int) -> int:
     threads = max(count for count in range(1, MOST_THREADS + 1) if cores % count == 0)
     return cores // threads
@@ -82,7 +114,7 @@ def log_folder(settings: ClusterFile) -> Path:
 @dataclass(frozen=True)
 class Script:
     text: str
-    by_stdin: bool  # whether the submit command takes it there, and not as a file
+    by_stdin: bool  # whether the submit command reads the script from standard input, and not from a file
 
 
 @dataclass(frozen=True)
@@ -96,11 +128,14 @@ class ScriptWriter:
     def write(self, tag: str) -> Script:
         try:
             job = self._job(tag)
-            return Script(job.job_script(), by_stdin=getattr(job, "use_stdin", False))
+        except InputError:
+            raise
         except ImportError:
             raise InputError('A cluster file needs the extra "cluster": pip install ".[cluster]".') from None
         except (TypeError, ValueError) as error:
             raise InputError(f"dask-jobqueue refuses cluster.options: {error}") from None
+        _check_header(job.job_header)
+        return Script(job.job_script(), by_stdin=getattr(job, "use_stdin", False))
 
     def _job(self, tag: str) -> "Job":
         import dask_jobqueue
@@ -123,6 +158,10 @@ class ScriptWriter:
             "death_timeout": DEATH_SECONDS,
             **settings.options,
         }
+        keywords["queue"] = _directive_value("queue", keywords["queue"], is_quoted_later=False)
+        account = keywords[system.account_keyword]
+        keywords[system.account_keyword] = _directive_value("account", account, system.is_account_quoted)
+        keywords["local_directory"] = _shell_path(keywords.get("local_directory"))
         python = python_command(keywords["python"])
         directives = list(keywords["job_extra_directives"])
         exports = [f"export {name}=${{{name}:-{value}}}" for name, value in WORKER_ENVIRONMENT.items()]
@@ -151,7 +190,7 @@ class ScriptWriter:
         return [line for line in directives if not any(skip in f" {line}" for skip in skipped)]
 
     def _log_redirection(self) -> list[str]:
-        """Where no directive can name the log folder, bash opens the log."""
+        """Return the line with which bash opens the log itself, if no directive can name the log folder."""
         if self.system.can_name(self.logs):
             return []
         return [f'exec >>{shlex.quote(str(self.logs))}/"sse-dask-${self.system.job_id_variable}.out" 2>&1']

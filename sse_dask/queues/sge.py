@@ -1,4 +1,4 @@
-"""Grid Engine, after the manuals qstat(1), qsub(1) and sge_status(5)."""
+"""Grid Engine, as described by the manuals qstat(1), qsub(1) and sge_status(5)."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _NO_SUCH_JOB = "do not exist"
 
 
 def _state(letters: str) -> State:
-    """A job's state is a row of letters, as in "hqw" or "dRr"."""
+    """Translate Grid Engine's state, which is a string of letters such as "hqw" or "dRr"."""
     if "d" in letters or "z" in letters:  # being deleted, or finished
         return State.ENDED
     if "E" in letters:
@@ -27,13 +27,14 @@ def _state(letters: str) -> State:
 class SGE(QueueSystem):
     cluster_class = "SGECluster"
     account_keyword = "project"
+    directive_prefix = "#$"
     submit_command = "qsub"
     cancel_command = "qdel"
     job_id_variable = "JOB_ID"
     accepted = r"Your job(?:-array)? (\d+)"
     permanent_errors = r"unknown (queue|resource|option)|does not exist|invalid option|no access"
     limit_errors = r"jobs are allowed"
-    passing_errors = r"unable to (contact|send message)|commlib error|failed receiving gdi|timed? ?out"
+    transient_errors = r"unable to (contact|send message)|commlib error|failed receiving gdi|timed? ?out"
 
     def shell_directives(self, given: Sequence[str]) -> list[str]:
         # A queue may ignore a script's first line in favour of its own shell, which is csh by default.
@@ -50,7 +51,7 @@ class SGE(QueueSystem):
     def report(self, job_ids: Sequence[str]) -> Report:
         reply = self.commands.run(["qstat"])
         if not reply.ok:
-            return Report({}, reply.words)
+            return Report({}, reply.message)
         listed = dict(_ROW.findall(reply.out))
         statuses = {}
         for job_id in job_ids:
@@ -65,14 +66,14 @@ class SGE(QueueSystem):
                 statuses[job_id] = Status(State.BROKEN, f"in an error state ({reason[1]})")
             elif letters is not None:
                 statuses[job_id] = Status(State.BROKEN, f"in state {letters}")
-            elif _NO_SUCH_JOB in details.words:
+            elif _NO_SUCH_JOB in details.message:
                 statuses[job_id] = GONE
             elif not details.ok:
-                return Report(statuses, details.words)
+                return Report(statuses, details.message)
         return Report(statuses, "qstat does not list the jobs")
 
     def find(self, name: str) -> list[str] | None:
         reply = self.commands.run(["qstat", "-j", name])
-        if reply.ok or _NO_SUCH_JOB in reply.words:
+        if reply.ok or _NO_SUCH_JOB in reply.message:
             return re.findall(r"^job_number:\s*(\d+)", reply.out, re.MULTILINE)
         return None

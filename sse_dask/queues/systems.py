@@ -1,4 +1,4 @@
-"""The queue systems that a cluster file can name. A new one is a subclass of ``QueueSystem`` and a line here."""
+"""The queue systems that a cluster file can name. To add one, subclass ``QueueSystem`` and list it here."""
 
 from sse_dask.queues.base import QueueSystem
 from sse_dask.queues.lsf import LSF

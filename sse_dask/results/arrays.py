@@ -15,7 +15,7 @@ BUFFERED_BYTES = 2**25
 
 
 def write_zarr(ds: xr.Dataset, folder: Path) -> None:
-    """Into a new folder, in Zarr format 2, which every version of xarray opens without a warning."""
+    """Write ``ds`` into a new folder, in Zarr format 2, which every version of xarray opens without a warning."""
     from zarr.storage import LocalStore, MemoryStore
 
     folder.mkdir()
@@ -41,7 +41,10 @@ def read_zarr(folder: Path) -> xr.Dataset:
 
 
 def case_twins(names: Iterable[Hashable]) -> list[str]:
-    """The names that differ from an earlier one only in case. Each array is a folder, and on macOS those are one."""
+    """Return the names that differ from an earlier one only in letter case.
+
+    Each array is a folder, and on macOS two such folders are the same one.
+    """
     seen, twins = set(), []
     for name in map(str, names):
         if name.casefold() in seen:

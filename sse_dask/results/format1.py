@@ -1,9 +1,9 @@
-"""Checkpoints of store format 1, which knew only the fields and points without a bath, as trees of JSON."""
+"""The migration of checkpoints in store format 1, as trees of JSON. It knew only the SSE and points without a bath."""
 
 from typing import Any
 
 Tree = dict[str, Any]
-REALIZATIONS_PER_SAMPLE = 4  # of the fields, where they form no ensembles
+REALIZATIONS_PER_SAMPLE = 4  # for the SSE, where its realizations form no ensembles
 
 
 def is_format_1(record: Tree) -> bool:

@@ -13,15 +13,42 @@ SUFFIX = "_jackknife"
 
 
 def jackknife(ds: xr.Dataset, function: Callable[[xr.Dataset], Any]) -> tuple[Any, Any]:
-    """``function(ds)`` and its standard error, from leaving out one of the 16 groups of realizations at a time.
+    """Return a function of a result, such as a fitted rate, with its standard error from the jackknife.
 
-    This accounts for the strong correlation between times and between variables. ``function`` may return a number,
-    an array or an xarray object, and ``ds`` may be any selection from a result. With 16 groups, the error is itself
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A result, or any selection from one that keeps its ``*_jackknife`` variables.
+    function : callable
+        A function of a dataset like ``ds``. It may return a number, an array or an xarray object.
+
+    Returns
+    -------
+    value
+        ``function(ds)``. A list or a tuple becomes an array.
+    error
+        The standard error of the value, in the same shape. It includes no systematic error.
+
+    Raises
+    ------
+    InputError
+        If ``ds`` has no ``*_jackknife`` variables.
+
+    Notes
+    -----
+    The realizations of each point fall into G = 16 groups. With f_g the function of the means without group g, and ⟨f⟩
+    the average of the f_g,
+
+        error² = (G − 1)/G Σ_g |f_g − ⟨f⟩|²
+
+    This accounts for the strong correlation between times and between variables. With 16 groups, the error is itself
     uncertain by about 18%. A point with fewer samples than that has one group for each.
 
+    Examples
+    --------
     >>> import sse_dask as sse
     >>> ds = sse.simulate(sse.Spin(), sse.OhmicBath(0.1, 10), [0, 1, 2], realizations=4000, seed=1)
-    >>> ratio, error = jackknife(ds, lambda d: float(d.sz[2, 0] / d.sz[1, 0]))
+    >>> ratio, error = sse.jackknife(ds, lambda d: float(d.sz[2, 0] / d.sz[1, 0]))
     >>> bool(0 < error < 0.05)
     True
     """
@@ -34,27 +61,30 @@ def jackknife(ds: xr.Dataset, function: Callable[[xr.Dataset], Any]) -> tuple[An
     if not names:
         raise InputError(f"jackknife needs a result's *{SUFFIX} variables. Select points and times, but keep those.")
     means, values = ds.drop_dims("group"), []
-    shifts = {name: _shifts(ds, name) for name in names}
+    shifts = {name: scaled_shifts(ds, name) for name in names}
     for group in range(ds.sizes["group"]):
         moved = {name: ds[name] + shifts[name].isel(group=group) for name in names}
         values.append(evaluate(means.assign(moved)))
     return evaluate(means), scatter(values)
 
 
-def _shifts(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """Scaled at each point with fewer samples than groups, whose empty groups have a shift of exactly 0."""
+def scaled_shifts(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the jackknife shifts of a variable, rescaled at each point that has fewer samples than groups.
+
+    The empty groups of such a point are recognized by their shift of exactly 0.
+    """
     shifts = ds[name + SUFFIX]
     return shifts * group_factor((shifts != 0).sum("group")).astype(np.float32)
 
 
 def replicas(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable along the new dimension ``replica``: first the full mean, then the mean without each group."""
+    """Return a variable along the new dimension ``replica``: first the full mean, then the mean without each group."""
     if name + SUFFIX not in ds:
         raise InputError(f"The dataset has no {name}{SUFFIX}, so {name!r} is not one of its sampled variables.")
-    return ds[name] + _shifts(ds, name).rename(group="replica").pad(replica=(1, 0), constant_values=0)
+    return ds[name] + scaled_shifts(ds, name).rename(group="replica").pad(replica=(1, 0), constant_values=0)
 
 
 def scatter(values: Sequence[Any]) -> Any:
-    """The jackknife's standard error, from a quantity's values without each group."""
+    """Return the jackknife's standard error, from the values that a quantity takes without each group in turn."""
     centre = sum(values) / len(values)
     return (sum(abs(value - centre) ** 2 for value in values) * (len(values) - 1) / len(values)) ** 0.5

@@ -1,8 +1,12 @@
 """The names, descriptions and units in a dataset."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
+from typing import Any
 
-RUNNING = ("time", "epsilon", "passage", "omega")  # the dimensions that a point can run along
+OUTPUT = "output"  # counts the outputs of a scan whose points differ in their times or frequencies
+RUNNING = ("time", "epsilon", "passage", "omega", OUTPUT)  # the dimensions that a point can run along
+SCANNED = "scanned"  # the attribute that marks a scan's parameter which has one of those names
+INNER = ("state", "spin", "row", "col")  # the dimensions that number a variable's entries
 CONVENTIONS = (
     "hbar = k_B = 1. H = sum_p (Delta_p/2) sx_p + epsilon(t) S - (K/M) sum_{p != r} sz_p sz_r "
     "+ S sum_k lambda_k (b_k + b_k^+) + sum_k omega_k b_k^+ b_k, with S = sum_p sz_p / 2 and no counter-term. "
@@ -15,6 +19,7 @@ LABELS = {
     "time": ("time t", _TIME),
     "epsilon": ("bias ε", _ENERGY),
     "passage": ("passages completed", "1"),
+    OUTPUT: ("number of the output", "1"),
     "delta": ("tunnelling Δ", _ENERGY),
     "delta2": ("second spin's tunnelling Δ₂", _ENERGY),
     "K": ("Ising coupling K", _ENERGY),
@@ -55,11 +60,22 @@ LABELS = {
     "m4": ("⟨m⁴⟩", "1"),
     "susceptibility": ("susceptibility −∂⟨σz⟩/∂ε", _TIME),
     "method": ("method", "1"),
+    "frame": ("frame of the histories", "1"),
     "samples": ("independent samples behind the standard errors", "1"),
     "realizations": ("realizations", "1"),
     "trusted_until": ("last trusted time", _TIME),
+    "verified_by": ("method of the independent second answer", "1"),
+    "verified_until": ("last time at which both answers agree", _TIME),
     "status": ("status", "1"),
     "advice": ("what went wrong and what to change", "1"),
+}
+# These apply only where ``heat=True`` has added the name. An observable or a scan's parameter may have it too.
+HEAT_LABELS = {
+    "bath": ("number of the bath", "1"),
+    "heat_current": ("heat current into the bath", "energy^2"),
+    "interaction_energy": ("interaction energy ⟨S B⟩", _ENERGY),
+    "system_energy": ("energy of the system ⟨H⟩", _ENERGY),
+    "heat": ("energy that the bath has gained", _ENERGY),
 }
 DERIVED = {
     "_stderr": "standard error of {}",
@@ -68,10 +84,13 @@ DERIVED = {
 }
 
 
-def labels(name: str) -> dict[str, str]:
+def labels(name: str, of_heat: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Return the attributes of a variable or a coordinate. ``of_heat`` is that of the point's ``Channels``."""
+    if of_heat and name in of_heat:
+        return dict(zip(("long_name", "units"), HEAT_LABELS[of_heat[name]]))
     for suffix, wording in DERIVED.items():
         if name.endswith(suffix):
-            base = labels(name.removesuffix(suffix))
+            base = labels(name.removesuffix(suffix), of_heat)
             return base | {"long_name": wording.format(base["long_name"])}
     stem, _, number = name.rpartition("_")
     if stem in LABELS and number.isdigit():
@@ -80,8 +99,13 @@ def labels(name: str) -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
+def is_of_heat(attrs: Mapping[Any, object]) -> bool:
+    """Return whether these are the attributes of something that ``heat=True`` has added, or of its errors."""
+    return str(attrs.get("long_name")).endswith(tuple(long_name for long_name, _ in HEAT_LABELS.values()))
+
+
 def unused_name(name: str, taken: Container[object]) -> str:
-    """Our own name for something, with a prefix if a user's observable has it already."""
+    """Return ``name``, with the prefix ``sse_`` if it is taken already, for example by a user's observable."""
     while name in taken:
         name = f"sse_{name}"
     return name

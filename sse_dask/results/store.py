@@ -8,10 +8,10 @@ the disk before anything changes, and leaves it only after the arrays have arriv
 import errno
 import json
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import xarray as xr
@@ -19,13 +19,15 @@ import xarray as xr
 from sse_dask import paths
 from sse_dask.errors import InputError, StoreError
 from sse_dask.paths import PathName
-from sse_dask.physics.values import Axis
+from sse_dask.physics.inputs.values import Axis
 from sse_dask.results.arrays import case_twins, read_zarr, write_zarr
 from sse_dask.results.dataset import Results
-from sse_dask.results.glance import PRIVATE, STALE, is_published
 from sse_dask.results.lock import only_writer
 from sse_dask.results.record import Record, read_record, write_record
+from sse_dask.results.summary import PRIVATE, STALE, is_published
+from sse_dask.results.verification import second_key
 from sse_dask.spec.run import Run
+from sse_dask.spec.scan import Scan
 from sse_dask.statistics.verdict import Verdict
 from sse_dask.version import FORMAT
 
@@ -35,7 +37,7 @@ _METADATA = (".zattrs", ".zgroup", ".zmetadata")
 
 @dataclass(frozen=True)
 class Manifest:
-    run: Run
+    scan: Scan
     merged_seeds: tuple[int, ...] = ()
 
 
@@ -56,12 +58,15 @@ class Store:
         self._stale = self._private / STALE
 
     def exists(self) -> bool:
-        """Whether it holds anything of a run, even if that has lost its manifest."""
+        """Return whether the folder holds anything of a run, even of one that has lost its manifest."""
         published = self._private.is_dir() and (self.path / ".zmetadata").exists()
         return self._manifest.exists() or published or any(self._points.glob("*.npz"))
 
     def _is_ours(self) -> bool:
-        """Whether it is a store, the start of one, or free. Other programs have folders named _checkpoints too."""
+        """Return whether the path is a store, the start of one, or free to become one.
+
+        Other programs have folders named _checkpoints too, so that name alone does not tell.
+        """
         if not os.path.lexists(self.path):
             return True
         if not self.path.is_dir():
@@ -82,23 +87,26 @@ class Store:
             problem = "is not an sse-dask store" if self.path.exists() else "does not exist"
             raise InputError(f"{self.path} {problem}.")
         try:
-            entries = json.loads(self._manifest.read_bytes())
-            version, table, seeds = entries["format"], entries["run"], tuple(entries["merged_seeds"])
-        except (OSError, ValueError, KeyError, TypeError) as error:
+            with paths.open_for_reading(self._manifest) as file:
+                entries = json.load(file)
+            version, seeds = entries["format"], tuple(entries["merged_seeds"])
+            _check_format(self.path, version)
+            scan = Scan.from_table(entries["scan"]) if "scan" in entries else Scan.of(Run.from_table(entries["run"]))
+        except InputError:
+            raise
+        except (OSError, ValueError, LookupError, TypeError) as error:
             raise StoreError(
                 f"{self._manifest} is missing or damaged ({error}). The arrays still open with xarray.open_zarr. "
                 "Restore that file, or start again with --overwrite."
             ) from None
-        _check_format(self.path, version)
-        run = replace(Run.from_table(table), scheme=entries.get("scheme", 1))
-        for name in entries.get("float32", ()):
+        for run, name in product(scan.runs.values(), entries.get("float32", ())):
             _axes(run)[name].is_float32 = True
-        return Manifest(run, seeds)
+        return Manifest(scan.with_runs(lambda run: replace(run, scheme=entries.get("scheme", 1))), seeds)
 
     def read(self, key: str, label: str) -> Record | None:
         path = self._points / f"{key}.npz"
         try:
-            with path.open("rb") as file:
+            with paths.open_for_reading(path) as file:
                 record = read_record(file)
             if record.key != key:
                 raise ValueError("it holds another point")
@@ -113,25 +121,32 @@ class Store:
             ) from None
         return record
 
+    def read_second(self, key: str, label: str) -> Record | None:
+        """Return the record of a point's second answer, given the key of its first."""
+        return self.read(second_key(key), f"the second answer at {label}")
+
     def load(self) -> xr.Dataset:
-        """The dataset as of the last commit, also while a run is writing or after one was killed."""
+        """Return the dataset as of the last commit, also while a run is writing or after one was killed."""
         published = self._published()
         if published is not None:
             return published
         manifest = self.manifest()
-        run, results = manifest.run, Results(manifest.run, manifest.merged_seeds)
-        for index in run.indices():
-            problem = run.problem(index)
+        scan, results = manifest.scan, Results(manifest.scan, manifest.merged_seeds)
+        for point in map(scan.point, scan.indices()):
             try:
-                record = self.read(problem.key, run.label(index))
+                record = self.read(point.key, point.label)
             except StoreError as error:
-                record = Record(problem.key, run.goal_key, (), Verdict("failed", str(error)))
+                record = Record(point.key, point.run.goal_key, (), Verdict("failed", str(error)))
+            try:
+                second = self.read_second(point.key, point.label)
+            except StoreError as error:
+                second = Record(second_key(point.key), "", (), Verdict("failed", str(error)))
             if record is not None:
-                results.put(index, problem, record)
+                results.put(point, record, second)
         return results.dataset()
 
     def _published(self) -> xr.Dataset | None:
-        """The public arrays, if they can be relied on."""
+        """Return the dataset in the public arrays, or None if they cannot be relied on."""
         if not is_published(self.path):
             return None
         try:
@@ -143,7 +158,8 @@ class Store:
         if "format_version" not in ds.attrs:
             raise InputError(f"{self.path} is a Zarr store, but not the result of an sse-dask run.")
         _check_format(self.path, ds.attrs["format_version"])
-        # A copy to a disk that ignores case mixes such twins up, and a store written there has them renamed.
+        # A copy to a disk that ignores case mixes up names that differ only in case. A store written there
+        # has them renamed.
         may_be_mixed = case_twins(ds.variables) or "renamed" in ds.attrs
         return None if may_be_mixed and self._manifest.exists() else ds
 
@@ -153,13 +169,13 @@ class Store:
             yield
         except OSError as error:
             raise StoreError(
-                f"Cannot write to {self.path}: {error.strerror or error}. What was committed before is intact. "
+                f"Cannot write to {self.path}: {paths.describe_failure(error)}. What was committed before is intact. "
                 "Free some disk space or mend the permissions, then run the same command to resume."
             ) from None
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the store's only writer."""
+        """Hold the lock that makes this run the store's only writer, and create the folder if it is new."""
         with ExitStack() as stack:
             with self._writing():
                 if not self._is_ours():
@@ -171,34 +187,38 @@ class Store:
                 yield
             except InputError:
                 if is_new and not any(self._points.iterdir()):  # bad input leaves nothing behind
-                    shutil.rmtree(self.path, ignore_errors=True)
+                    paths.discard_folder(self.path)
                 raise
 
-    def admit(self, run: Run) -> Run:
-        """``run`` as it continues this store. Refuses a run that would mix with or drop what is stored."""
+    def admit(self, scan: Scan) -> Scan:
+        """Return ``scan`` as it continues this store. Refuse one that would mix with or drop what is stored."""
         manifest = self.manifest()
         if manifest.merged_seeds:
             raise InputError(f"{self.path} is a merge of several seeds. Extend one of its inputs, then merge again.")
-        stored = manifest.run
-        run = run.adopting(stored)
-        differences = run.differences(stored)
-        if run.sampling.seed not in (None, stored.sampling.seed):
-            differences.append(f"sampling.seed is {stored.sampling.seed} in the store and {run.sampling.seed} here")
+        stored = manifest.scan
+        scan, seed = scan.adopting(stored), stored.sampling.seed
+        differences = scan.differences(stored)
+        if scan.sampling.seed not in (None, seed):
+            differences.append(f"sampling.seed is {seed} in the store and {scan.sampling.seed} here")
         if differences:
             raise InputError(
                 f"{self.path} holds a different run: {'; '.join(differences)}. To add points, list the stored values "
                 "too. Otherwise choose another store, or replace this one with --overwrite (overwrite=True)."
             )
-        return replace(run.with_seed(stored.sampling.seed), scheme=stored.scheme)
+        return scan.with_runs(lambda run: replace(run.with_seed(seed), scheme=stored.first.scheme))
 
     def begin(self, manifest: Manifest, *, fresh: bool) -> None:
-        run = manifest.run
+        scan, run = manifest.scan, manifest.scan.first
         entries = {
             "format": FORMAT,
-            "run": run.table(),
+            **({"scan": scan.table()} if scan.grid.coordinates else {"run": run.table()}),
             "merged_seeds": manifest.merged_seeds,
             "scheme": run.scheme,
-            "float32": [name for name, axis in _axes(run).items() if axis.is_float32],
+            "float32": [
+                name
+                for name in _axes(run)
+                if all(getattr(_axes(each).get(name), "is_float32", False) for each in scan.runs.values())
+            ],
         }
         with self._writing():
             # As a Zarr group, the folder is passed over quietly by readers that list the store.
@@ -208,7 +228,7 @@ class Store:
                 self._withdraw()
             for path in list(self._points.iterdir()):
                 if fresh or path.suffix == paths.PARTIAL_SUFFIX:
-                    path.unlink()
+                    paths.remove_file(path)
             paths.sync(self._points)  # no checkpoint of an earlier run may outlast its manifest
             self._write(self._manifest, json.dumps(entries).encode())
 
@@ -222,35 +242,65 @@ class Store:
     def _withdraw(self) -> None:
         """Remove the public arrays, metadata first, so that no reader ever sees old and new ones mixed."""
         for name in reversed(_METADATA):
-            (self.path / name).unlink(missing_ok=True)
+            paths.remove_file(self.path / name)
         paths.sync(self.path)
         for array in list(self.path.glob("*/.zarray")):
-            shutil.rmtree(self._private / "old", ignore_errors=True)
-            array.parent.rename(self._private / "old")
-        shutil.rmtree(self._private / "old", ignore_errors=True)
+            paths.discard_folder(self._private / "old")
+            paths.move(array.parent, self._private / "old")
+        paths.discard_folder(self._private / "old")
 
     def publish(self, ds: xr.Dataset, *, final: bool) -> None:
         staging = self._private / "staging"
         with self._writing():
-            shutil.rmtree(staging, ignore_errors=True)
+            paths.discard_folder(staging)
             try:
                 write_zarr(ds, staging)
                 paths.sync_tree(staging)
                 self._withdraw()
                 for array in [entry for entry in staging.iterdir() if entry.is_dir()]:
-                    shutil.rmtree(self.path / array.name, ignore_errors=True)
-                    os.replace(array, self.path / array.name)
+                    paths.discard_folder(self.path / array.name)
+                    paths.move(array, self.path / array.name)
                 paths.sync(self.path)
                 for name in _METADATA:
-                    os.replace(staging / name, self.path / name)
+                    paths.move(staging / name, self.path / name)
                 paths.sync(self.path)
             finally:
-                shutil.rmtree(staging, ignore_errors=True)
+                paths.discard_folder(staging)
             if final:
-                self._stale.unlink()
+                paths.remove_file(self._stale)
                 paths.sync(self._private)
 
 
 def load(store: PathName) -> xr.Dataset:
-    """The dataset in a store, in memory. Unlike ``xarray.open_zarr``, it is up to date during a run or after a kill."""
+    """Read the result in a store into memory.
+
+    Unlike ``xarray.open_zarr``, this is up to date while a run is writing and after one was killed.
+
+    Parameters
+    ----------
+    store : str or path
+        The Zarr folder that a run or a merge has written.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result as of the last checkpoint of each point. Unfinished points have the status ``pending``.
+
+    Raises
+    ------
+    InputError
+        If there is no sse-dask store at this path, or its format is newer than this version reads.
+    StoreError
+        If the store is too damaged to be read.
+
+    Examples
+    --------
+    >>> import tempfile, sse_dask as sse
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     store = f"{folder}/spin.zarr"
+    ...     _ = sse.simulate(sse.Spin(), sse.OhmicBath(0, 10), [0, 1, 2], tolerance=0.01, seed=1, store=store)
+    ...     ds = sse.load(store)
+    >>> ds.sz.values.ravel().round(3).tolist()
+    [1.0, 0.54, -0.416]
+    """
     return Store(store).load()

@@ -1,70 +1,75 @@
-"""The sections that say what is asked of each point. A run has one of them, and none can be scanned."""
+"""The sections that say what to compute at each point. A run has exactly one, and its keys cannot be scanned."""
 
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from attrs import field
 
 from sse_dask import limits
 from sse_dask.errors import InputError
-from sse_dask.physics.baths import Bath
-from sse_dask.physics.drives import Drive
-from sse_dask.physics.models import Model
-from sse_dask.physics.problem import Dynamics, Problem
-from sse_dask.physics.responses import Correlation, PowerSpectrum, SteadyState
-from sse_dask.physics.section import Section
-from sse_dask.physics.states import MatrixLike, operator
-from sse_dask.physics.thermal import Thermal
-from sse_dask.physics.values import (
+from sse_dask.physics.baths.descriptions import Bath
+from sse_dask.physics.inputs.section import Section, Table, define_section
+from sse_dask.physics.inputs.states import Matrix, operator
+from sse_dask.physics.inputs.values import (
     SMALLEST,
     Axis,
     axis,
     evenly_spaced,
     expand_range,
+    flag,
     is_sequence,
     one_number,
     one_positive,
     single,
     whole,
 )
+from sse_dask.physics.models.descriptions import Model
+from sse_dask.physics.problems.problem import DynamicsProblem, Problem
+from sse_dask.physics.problems.responses import CorrelationProblem, SpectrumProblem, SteadyStateProblem
+from sse_dask.physics.problems.thermal import EquilibriumProblem
+from sse_dask.physics.pulses.descriptions import Drive
 
 DEFAULT_POINTS = 101
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """The dimension along which each point runs."""
+    """The name and the coordinates of the dimension, such as time, along which each point has its results."""
 
     name: str
     values: Axis
 
 
-class Question(Section):
-    defaults: ClassVar[dict[str, object]] = {"start": 0.0}
+class QuestionSpec(Section):
+    """The base class of the sections that say what to compute."""
+
+    entry_point: ClassVar[str]  # the function that asks it
+    defaults: ClassVar[Table] = {"start": 0.0, "heat": False}
 
     @property
     def first_time(self) -> float:
-        """At which the initial state holds."""
+        """The time at which the system is in its initial state."""
         return 0.0
 
     def check(self, drive: Drive) -> None:
-        """Refuse a drive that this question cannot have."""
+        """Raise InputError if this question cannot be asked with this drive."""
 
     def outputs(self, drive: Drive) -> Outputs | None:
+        """Return the dimension along which the results lie, or None if each point has a single result."""
         return None
 
     def last_time(self, drive: Drive) -> float:
-        """Up to which a pulse is needed, at one point of the drive. It is the first time if none is."""
+        """Return the time up to which pulses are needed at one point of the drive, or ``first_time`` if none are."""
         return self.first_time
 
     def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> Problem:
-        """From descriptions of one point."""
+        """Build the problem to solve from the descriptions of one point, whose name in a store is ``key``."""
         raise NotImplementedError
 
 
-def _rising(value: object) -> Axis:
+def increasing(value: object) -> Axis:
     if isinstance(value, Mapping):
         value = expand_range(value)
     if not is_sequence(value):
@@ -80,24 +85,30 @@ def _rising(value: object) -> Axis:
     return numbers
 
 
-def _constant(drive: Drive, what: str) -> None:
+def _points(value: object) -> int:
+    return whole(value, least=2, most=limits.OUTPUT_TIMES)
+
+
+def _require_constant_bias(drive: Drive, what: str) -> None:
+    """Raise InputError unless the drive is only a constant bias. ``what`` names the question in the message."""
     for key, value in drive.entries().items():
         if key != "epsilon0" and value != 0:
             raise InputError(f"drive.{key} is given, but {what} takes only a constant bias, drive.epsilon0.")
 
 
-class Timed(Question):
-    """A question whose outputs are given by ``times``, or by ``end`` and ``points``."""
+class TimedSpec(QuestionSpec):
+    """A question whose output times are given by ``times``, or by ``end`` and ``points``."""
 
-    def _read_times(self, end: object, points: object, times: object, step: object, start: object) -> None:
-        if times is None and points is None:
-            points = DEFAULT_POINTS
-        self.end = self._optional("end", end, one_number)
-        self.points = self._optional("points", points, whole, least=2, most=limits.OUTPUT_TIMES)
-        self.times = self._optional("times", times, _rising)
-        self.step = self._optional("step", step, one_positive)
-        self.start = self._checked("start", start, one_number)
+    # Each subclass declares these as fields, since their place among its keys differs.
+    end: float | None
+    points: int | None
+    times: Axis | None
+    step: float | None
+    start: float
+
+    def __attrs_post_init__(self) -> None:
         if self.times is None:
+            object.__setattr__(self, "points", self.points or DEFAULT_POINTS)
             return
         name = self.section
         if self.points is not None:
@@ -109,22 +120,27 @@ class Timed(Question):
     def first_time(self) -> float:
         return self.start
 
-    def _spanned(self, first: float) -> Axis:
+    def _output_times(self, first: float) -> Axis:
+        """Return ``times`` if it was given, and otherwise evenly spaced times from ``first`` to ``end``."""
         return self.times or Axis(evenly_spaced(first, self.end or 0.0, self.points or DEFAULT_POINTS))
 
 
-class Time(Timed):
-    section: ClassVar[str] = "time"
+@define_section
+class DynamicsSpec(TimedSpec):
+    """The section that asks for the evolution of the initial state."""
 
-    def __init__(
-        self,
-        end: float | None = None,
-        points: int | None = None,
-        times: ArrayLike | None = None,
-        step: float | None = None,
-        start: float = 0.0,
-    ) -> None:
-        self._read_times(end, points, times, step, start)
+    section: ClassVar[str] = "time"
+    entry_point: ClassVar[str] = "simulate"
+
+    end: float | None = field(default=None, converter=one_number)
+    points: int | None = field(default=None, converter=_points)
+    times: Axis | None = field(default=None, converter=increasing)
+    step: float | None = field(default=None, converter=one_positive)
+    start: float = field(default=0.0, converter=one_number)
+    heat: bool = field(default=False, converter=flag)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
         if self.times is not None and self.times[0] < self.start:
             raise InputError(
                 f"time.times begins at {self.times[0]:g}, before the initial state holds at t = {self.start:g}. For a "
@@ -149,51 +165,82 @@ class Time(Timed):
             return Outputs("passage", Axis(evenly_spaced(0.0, float(drive.passages), points)))
         if drive.epsilon1 is not None:
             return Outputs("epsilon", Axis(evenly_spaced(single(drive.epsilon0), single(drive.epsilon1), points)))
-        return Outputs("time", self._spanned(self.start))
+        return Outputs("time", self._output_times(self.start))
 
     def times_at(self, drive: Drive) -> np.ndarray:
+        """Return the output times at one point of the drive. In a sweep to ``epsilon1`` they depend on its speed."""
         if drive.epsilon1 is None:
-            return np.array(self._spanned(self.start))
+            return np.array(self._output_times(self.start))
         return np.linspace(0, drive.duration, self.points or DEFAULT_POINTS)
 
     def last_time(self, drive: Drive) -> float:
         return float(self.times_at(drive)[-1])
 
-    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> Dynamics:
-        return Dynamics.of(model, bath, drive, self.times_at(drive), key, self.start)
+    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> DynamicsProblem:
+        problem = DynamicsProblem.of(model, bath, drive, self.times_at(drive), key, self.start)
+        return problem.with_heat(bath) if self.heat else problem
 
 
-class Equilibrium(Question):
+def _sweeps(value: object) -> int:
+    return whole(value, least=1, most=limits.SWEEPS)
+
+
+def _burn_in(value: object) -> int:
+    return whole(value, least=0, most=limits.SWEEPS)
+
+
+@define_section
+class EquilibriumSpec(QuestionSpec):
+    """The section that asks for the thermal state of the system together with its bath.
+
+    Each Monte Carlo chain discards ``burn_in`` sweeps and then measures ``sweeps``.
+    """
+
     section: ClassVar[str] = "equilibrium"
+    entry_point: ClassVar[str] = "equilibrate"
 
-    def __init__(self, sweeps: int | None = None, burn_in: int | None = None) -> None:
-        self.sweeps = self._optional("sweeps", sweeps, whole, least=1, most=limits.SWEEPS)
-        self.burn_in = self._optional("burn_in", burn_in, whole, least=0, most=limits.SWEEPS)
+    sweeps: int | None = field(default=None, converter=_sweeps)
+    burn_in: int | None = field(default=None, converter=_burn_in)
 
     def check(self, drive: Drive) -> None:
-        _constant(drive, "the equilibrium")
+        _require_constant_bias(drive, "the equilibrium")
 
-    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> Thermal:
-        return Thermal.of(model, bath, single(drive.epsilon0), key)
+    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> EquilibriumProblem:
+        return EquilibriumProblem.of(model, bath, single(drive.epsilon0), key)
 
 
-def _unchanging(key: str, model: Model, bath: Bath, drive: Drive) -> Dynamics:
+def _time_independent_dynamics(key: str, model: Model, bath: Bath, drive: Drive) -> DynamicsProblem:
+    """Return the dynamics whose steady state is sought, and refuse a model that depends on time."""
+    if "collapse" in model.pulsed_entries():
+        raise InputError(
+            "A steady state needs constant Lindblad operators, and model.collapse has a pair [c, f] that depends on "
+            "time. Give its operator at late times, or simulate."
+        )
+    if bath._pulsed_entries():
+        raise InputError(
+            "A steady state needs constant couplings, and a bath has a pair [S, f] that depends on time. Give its "
+            "operator at late times, or simulate."
+        )
     if model.is_pulsed:
         raise InputError("A steady state needs a constant model.hamiltonian. Go to a rotating frame, or simulate.")
-    return Dynamics.of(model, bath, drive, np.zeros(1), key)
+    return DynamicsProblem.of(model, bath, drive, np.zeros(1), key)
 
 
-class Steady(Question):
+@define_section
+class SteadyStateSpec(QuestionSpec):
+    """The section that asks for the steady state."""
+
     section: ClassVar[str] = "steady_state"
+    entry_point: ClassVar[str] = "steady_state"
 
-    def __init__(self) -> None:
-        pass
+    heat: bool = field(default=False, converter=flag)
 
     def check(self, drive: Drive) -> None:
-        _constant(drive, "a steady state")
+        _require_constant_bias(drive, "a steady state")
 
-    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> SteadyState:
-        return SteadyState.about(_unchanging(key, model, bath, drive), np.zeros(1), ())
+    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> SteadyStateProblem:
+        problem = SteadyStateProblem.about(_time_independent_dynamics(key, model, bath, drive), np.zeros(1), ())
+        return problem.with_heat(bath) if self.heat else problem
 
 
 def _wait(value: object) -> float | str:
@@ -204,24 +251,28 @@ def _wait(value: object) -> float | str:
     return one_number(value)
 
 
-class Correlated(Timed):
-    section: ClassVar[str] = "correlation"
+@define_section
+class CorrelationSpec(TimedSpec):
+    """The section that asks for the correlation ⟨a(wait + t) b(wait)⟩ as a function of the lag t.
 
-    def __init__(
-        self,
-        a: MatrixLike,
-        b: MatrixLike,
-        wait: float | str = 0.0,
-        end: float | None = None,
-        points: int | None = None,
-        times: ArrayLike | None = None,
-        step: float | None = None,
-        start: float = 0.0,
-    ) -> None:
-        self.a, self.b = self._checked("a", a, operator), self._checked("b", b, operator)
-        self.wait = self._checked("wait", wait, _wait)
-        self._read_times(end, points, times, step, start)
-        lags = self._spanned(0.0)
+    With ``wait = "steady"`` it is taken in the steady state.
+    """
+
+    section: ClassVar[str] = "correlation"
+    entry_point: ClassVar[str] = "correlation"
+
+    a: Matrix = field(converter=operator)
+    b: Matrix = field(converter=operator)
+    wait: float | str = field(default=0.0, converter=_wait)
+    end: float | None = field(default=None, converter=one_number)
+    points: int | None = field(default=None, converter=_points)
+    times: Axis | None = field(default=None, converter=increasing)
+    step: float | None = field(default=None, converter=one_positive)
+    start: float = field(default=0.0, converter=one_number)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        lags = self._output_times(0.0)
         is_at_start = lags[-1] < SMALLEST and self.wait == self.start
         if lags[0] < 0 or is_at_start or (self.times is None and lags[-1] < SMALLEST):
             raise InputError(
@@ -235,39 +286,49 @@ class Correlated(Timed):
 
     def check(self, drive: Drive) -> None:
         if self.wait == "steady":
-            _constant(drive, "a steady state")
+            _require_constant_bias(drive, "a steady state")
         if drive.epsilon1 is not None:
             raise InputError("A correlation has its own times, so it takes no drive.epsilon1.")
 
     def outputs(self, drive: Drive) -> Outputs:
-        return Outputs("time", self._spanned(0.0))
+        return Outputs("time", self._output_times(0.0))
 
     def last_time(self, drive: Drive) -> float:
-        return self.first_time if isinstance(self.wait, str) else self.wait + self._spanned(0.0)[-1]
+        return self.first_time if isinstance(self.wait, str) else self.wait + self._output_times(0.0)[-1]
 
-    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> Correlation:
-        lags, probes = np.array(self._spanned(0.0)), (self.a, self.b)
+    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> CorrelationProblem:
+        lags, probes = np.array(self._output_times(0.0)), (self.a, self.b)
         if isinstance(self.wait, str):
-            return replace(Correlation.about(_unchanging(key, model, bath, drive), lags, probes), wait=None)
-        dynamics = Dynamics.of(model, bath, drive, self.wait + lags, key, self.start)
-        return replace(Correlation.about(dynamics, lags, probes), wait=self.wait - self.start)
+            return replace(
+                CorrelationProblem.about(_time_independent_dynamics(key, model, bath, drive), lags, probes), wait=None
+            )
+        dynamics = DynamicsProblem.of(model, bath, drive, self.wait + lags, key, self.start)
+        return replace(CorrelationProblem.about(dynamics, lags, probes), wait=self.wait - self.start)
 
 
-class Spectral(Question):
+@define_section
+class SpectrumSpec(QuestionSpec):
+    """The section that asks for the spectrum 2 Re ∫_0^∞ exp(−iωt) [⟨a(t) b(0)⟩ − ⟨a⟩⟨b⟩] dt in the steady state."""
+
     section: ClassVar[str] = "spectrum"
+    entry_point: ClassVar[str] = "spectrum"
 
-    def __init__(self, a: MatrixLike, b: MatrixLike, frequencies: ArrayLike) -> None:
-        self.a, self.b = self._checked("a", a, operator), self._checked("b", b, operator)
-        self.frequencies = self._checked("frequencies", frequencies, _rising)
+    a: Matrix = field(converter=operator)
+    b: Matrix = field(converter=operator)
+    frequencies: Axis = field(converter=increasing)
 
     def check(self, drive: Drive) -> None:
-        _constant(drive, "a spectrum")
+        _require_constant_bias(drive, "a spectrum")
 
     def outputs(self, drive: Drive) -> Outputs:
         return Outputs("omega", self.frequencies)
 
-    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> PowerSpectrum:
-        return PowerSpectrum.about(_unchanging(key, model, bath, drive), np.array(self.frequencies), (self.a, self.b))
+    def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> SpectrumProblem:
+        return SpectrumProblem.about(
+            _time_independent_dynamics(key, model, bath, drive), np.array(self.frequencies), (self.a, self.b)
+        )
 
 
-QUESTIONS: dict[str, type[Question]] = {cls.section: cls for cls in (Time, Equilibrium, Steady, Correlated, Spectral)}
+QUESTIONS: dict[str, type[QuestionSpec]] = {
+    cls.section: cls for cls in (DynamicsSpec, EquilibriumSpec, SteadyStateSpec, CorrelationSpec, SpectrumSpec)
+}

@@ -1,7 +1,8 @@
-"""A whole run: its five sections, and the grid of points that their scanned numbers span."""
+"""A run: its five sections, and the grid of points that their scanned numbers span."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -10,58 +11,66 @@ import numpy as np
 
 from sse_dask import limits
 from sse_dask.errors import InputError
-from sse_dask.methods import table as method_table
-from sse_dask.methods.interface import Method, Request, Streams
-from sse_dask.physics.baths import Bath, CustomBath
-from sse_dask.physics.channels import Channels
-from sse_dask.physics.composites import KINDS, SeveralBaths
-from sse_dask.physics.drives import Drive
-from sse_dask.physics.models import MODELS, CustomModel, Model
-from sse_dask.physics.problem import Problem
-from sse_dask.physics.pulsed import Pulsed
-from sse_dask.physics.section import Section, Table, plain, read_kind, read_section, respelled
-from sse_dask.physics.values import Axis, choice, scanned_values, unknown_key
-from sse_dask.physics.waveforms import Curve
+from sse_dask.methods import registry
+from sse_dask.methods.solver import Request, Solver
+from sse_dask.physics.baths.composites import KINDS, SeveralBaths
+from sse_dask.physics.baths.descriptions import Bath, CustomBath
+from sse_dask.physics.inputs.section import Section, Table, plain, read_kind, read_section, respelled
+from sse_dask.physics.inputs.values import Axis, choice, scanned_values, unknown_key
+from sse_dask.physics.models.descriptions import MODELS, CustomModel, Model
+from sse_dask.physics.problems.channels import Channels
+from sse_dask.physics.problems.problem import Problem
+from sse_dask.physics.pulses.descriptions import Drive
+from sse_dask.physics.pulses.waveforms import Curve
 from sse_dask.spec import identity
-from sse_dask.spec.questions import QUESTIONS, Equilibrium, Outputs, Question, Time, Timed
+from sse_dask.spec.grid import Index
+from sse_dask.spec.questions import QUESTIONS, DynamicsSpec, EquilibriumSpec, Outputs, QuestionSpec
 from sse_dask.spec.sections import Sampling
+from sse_dask.streams import Streams
 
 SECTIONS = ("model", "bath", "drive", *QUESTIONS, "sampling")
-SCHEME = 2  # how points are named and their random streams made. Stores that were begun in format 1 keep 1
-Index = tuple[int, ...]  # of a point in the grid
+OPTIONS = ("step", "ensemble", "rank", "frame", "sweeps", "burn_in")  # the keys that belong to a method
+SCHEME = 2  # the version of how points are named and their random streams made. Stores begun in format 1 keep 1
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Make one with ``checked`` or ``from_table``."""
+    """A model, a bath, a drive, a question and the sampling settings, whose numbers may be scanned.
+
+    A ``Scan`` holds one run for each point of the user's grid. Make a run with ``checked`` or ``from_table``.
+    """
 
     model: Model
     bath: Bath
     drive: Drive
-    question: Question
+    question: QuestionSpec
     sampling: Sampling
     scheme: int = SCHEME
 
     @classmethod
-    def checked(cls, model: Model, bath: Bath, drive: Drive, question: Question, sampling: Sampling) -> "Run":
-        """From sections that are each valid. They are checked against one another, and callables are sampled."""
+    def checked(cls, model: Model, bath: Bath, drive: Drive, question: QuestionSpec, sampling: Sampling) -> "Run":
+        """Return the run of these valid sections, after checking them against one another and sampling callables."""
         if isinstance(bath, CustomBath) and bath.own_operator is not None:
             bath = bath._coupled_to(model._coupling(len(bath.own_operator.array))) or SeveralBaths([bath])
+        if "heat" in question.entries():
+            sampling = sampling._at(method=registry.for_heat(sampling.method))
         run = cls(model, bath, drive, question, sampling)
         run._check()
         start, end = question.first_time, run.longest
-        run = replace(run, model=model.sampled(start, end), drive=drive.sampled(end, start))
+        run = replace(
+            run, model=model.sampled(start, end), bath=bath._sampled(start, end), drive=drive.sampled(end, start)
+        )
         if sampling.observables is None:
             return run
         try:
             names = tuple(choice(name, among=run.channels.index) for name in sampling.observables)
         except ValueError as error:
             raise InputError(f"sampling.observables is {list(sampling.observables)}, but each {error}.") from None
-        return replace(run, sampling=sampling.at(observables=names))
+        return replace(run, sampling=sampling._at(observables=names))
 
     @classmethod
     def from_table(cls, table: Mapping[str, object]) -> "Run":
-        """From the contents of a run file."""
+        """Return the run that the parsed contents of a run file describe."""
         table = respelled(table, SECTIONS, "")
         for name in table:
             if name not in SECTIONS:
@@ -95,7 +104,7 @@ class Run:
             sizes = " × ".join(f"{len(axis)} {name}" for name, axis in self.axes.items())
             raise InputError(f"The grid has {self.size:,} points ({sizes}), and the limit is {limits.GRID_POINTS:,}.")
         self.question.check(self.drive)
-        method_table.check_request(self.model, self.bath, self.request, self.question.section)
+        registry.check_request(self.request, self.question.entry_point)
         if isinstance(self.model, CustomModel):
             if self.drive.delta_factor is not None:
                 raise InputError("drive.delta_factor scales Δ, and a custom model has none.")
@@ -106,6 +115,11 @@ class Run:
     def axes(self) -> dict[str, Axis]:
         return self.model.axes() | self.bath.axes() | self.drive.axes()
 
+    def numbers(self) -> dict[str, float | Axis]:
+        """Return every number of the model, the bath and the drive, whether it is scanned or not."""
+        entries = self.model.entries() | self.bath.entries() | self.drive.entries()
+        return {name: value for name, value in entries.items() if isinstance(value, float | Axis)}
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
@@ -114,25 +128,16 @@ class Run:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def indices(self) -> Iterator[Index]:
-        return np.ndindex(self.shape)
-
-    def indices_by_bath(self) -> list[Index]:
-        """With the points of one bath in a row, since those are the ones that can share work."""
-        of_bath = [i for i, name in enumerate(self.axes) if name in self._bath_axes]
-        return sorted(self.indices(), key=lambda index: [index[i] for i in of_bath])
-
-    @property
-    def _bath_axes(self) -> list[str]:
-        of_model = ["distance", *["delta"] * self.bath.needs_delta]
-        return [name for name in self.axes if name in self.bath.axes() or name in of_model]
-
-    @property
-    def points_per_bath(self) -> int:
-        return self.size // math.prod(len(self.axes[name]) for name in self._bath_axes)
+    def indices_by_bath(self) -> list[list[Index]]:
+        """Return the points in groups that have the same bath."""
+        names = [*self.bath.axes(), "distance", *["delta"] * self.bath.needs_delta]
+        of_bath, groups = [i for i, name in enumerate(self.axes) if name in names], defaultdict(list)
+        for index in np.ndindex(self.shape):
+            groups[tuple(index[i] for i in of_bath)].append(index)
+        return list(groups.values())
 
     def corners(self) -> list[Index]:
-        """Where each scanned number is least or greatest. The costliest point is among them."""
+        """Return the points at which every scanned number is least or greatest. The costliest point is among them."""
         extremes = [sorted({int(np.argmin(axis)), int(np.argmax(axis))}) for axis in self.axes.values()]
         return list(product(*extremes))
 
@@ -140,7 +145,7 @@ class Run:
         return {name: axis[i] for (name, axis), i in zip(self.axes.items(), index)}
 
     def label(self, index: Index) -> str:
-        return ", ".join(f"{name} = {value:g}" for name, value in self.values(index).items()) or "this point"
+        return ", ".join(f"{name} = {value:g}" for name, value in self.values(index).items())
 
     @cached_property
     def outputs(self) -> Outputs | None:
@@ -149,116 +154,125 @@ class Run:
     @cached_property
     def longest(self) -> float:
         """The last time at which any point needs its pulses."""
-        return max(self.question.last_time(self.drive.at(**self.values(index))) for index in self.corners())
+        return max(self.question.last_time(self.drive._at(**self.values(index))) for index in self.corners())
 
     def sweep_times(self) -> tuple[tuple[str, ...], np.ndarray]:
-        """The time at each output of a sweep, with the dimensions that it varies along."""
-        assert isinstance(self.question, Time) and self.outputs is not None
+        """Return the dimensions along which the output times of a sweep vary, and those times."""
+        assert isinstance(self.question, DynamicsSpec) and self.outputs is not None
         axes = {name: axis for name, axis in self.drive.axes().items() if name in ("epsilon0", "v", "epsilon1")}
-        times = [self.question.times_at(self.drive.at(**dict(zip(axes, values)))) for values in product(*axes.values())]
+        times = [
+            self.question.times_at(self.drive._at(**dict(zip(axes, values)))) for values in product(*axes.values())
+        ]
         return (*axes, self.outputs.name), np.reshape(times, (*map(len, axes.values()), -1))
 
     def problem(self, index: Index) -> Problem:
         return self.problem_at(self.values(index))
 
     def problem_at(self, values: Mapping[str, float]) -> Problem:
-        model, bath, drive = self.model.at(**values).resolved(), self.bath.at(**values), self.drive.at(**values)
+        model, bath, drive = self.model._at(**values).resolved(), self.bath._at(**values), self.drive._at(**values)
         bath = bath.resolved(model.reference_delta() if bath.needs_delta else None)
         key = identity.point_key([model, bath, drive], with_arrays=self.scheme == 1)
         return self.question.problem(key, model, bath, drive)
 
-    @cached_property
+    @property
     def first_problem(self) -> Problem:
         return self.problem((0,) * len(self.axes))
 
-    @property
+    @cached_property
     def channels(self) -> Channels:
-        """Those of the first point. All points have variables of the same names and shapes."""
+        """The channels of the first point. All points have variables of the same names and shapes."""
         return self.first_problem.channels
 
     @cached_property
     def request(self) -> Request:
-        sampling, question = self.sampling, self.question
-        request = Request(
-            method=sampling.method,
-            tolerance=sampling.tolerance,
-            realizations=sampling.realizations,
-            observables=sampling.observables,
-            ensemble=sampling.ensemble,
-            rank=sampling.rank,
-        )
-        if isinstance(question, Equilibrium):
-            return replace(request, sweeps=question.sweeps, burn_in=question.burn_in)
-        return replace(request, step=question.step if isinstance(question, Timed) else None)
+        sampling, given = self.sampling, self.sampling.entries() | self.question.entries()
+        options = {name: given[name] for name in OPTIONS if name in given} | (sampling.options or {})
+        return Request(sampling.method, sampling.tolerance, sampling.realizations, sampling.observables, options)
 
-    def methods_for(self, problem: Problem) -> list[Method]:
-        return method_table.methods_for(problem, self.request)
+    def solvers_for(self, problem: Problem) -> list[Solver]:
+        return registry.solvers_for(problem, self.request)
 
-    def method_named(self, name: str, problem: Problem) -> Method:
-        return method_table.method_named(name, problem, self.request)
+    def solver_named(self, name: str, problem: Problem) -> Solver:
+        return registry.solver_named(name, problem, self.request)
 
     @cached_property
-    def reporting(self) -> list[type[Method]]:
-        return method_table.reporting(self.first_problem, self.request)
+    def reporting(self) -> list[type[Solver]]:
+        return registry.reporting(self.first_problem, self.request)
 
     @cached_property
     def goal_key(self) -> str:
-        """Names all that decides when a point is finished."""
-        sampling = self.sampling.at(wall_time=None, method=method_table.spelling(self.sampling.method))
-        settings = self.question.table() if isinstance(self.question, Equilibrium) else self.request.step
+        """A digest of all the settings that decide when a point's first answer is finished."""
+        sampling = self.sampling._at(wall_time=None, verify=None, method=registry.spelling(self.sampling.method))
+        settings = (
+            self.question.table() if isinstance(self.question, EquilibriumSpec) else self.request.options.get("step")
+        )
         return identity.digest([sampling.table(), settings])
 
     @property
     def streams(self) -> Streams:
-        """A run that has not drawn its seed yet can only be a forecast, for which any seed does."""
+        """The run's random streams. A run without a seed yet can only be a forecast, for which any seed will do."""
         return Streams(self.sampling.seed or 0, self.scheme)
 
     def with_seed(self, seed: int | None) -> "Run":
-        return replace(self, sampling=self.sampling.at(seed=seed))
+        return replace(self, sampling=self.sampling._at(seed=seed))
 
     def adopting(self, stored: "Run") -> "Run":
-        """This run with the values of ``stored`` wherever the two differ only by rounding. See ``identity.py``."""
+        """Return this run with the values of ``stored`` wherever the two differ only by rounding.
+
+        ``identity.py`` explains why.
+        """
         span = self.question.first_time, min(self.longest, stored.longest)
-        drive = identity.adopted(self.drive, stored.drive, span)
-        if self.longest - stored.longest > identity.ROUNDING * abs(
-            stored.longest
-        ):  # a slower sweep needs its callables further
-            drive = drive.at(**self._curves())
+        model, bath, drive = (
+            identity.adopted(self.model, stored.model, span),
+            identity.adopted(self.bath, stored.bath, span),
+            identity.adopted(self.drive, stored.drive, span),
+        )
+        # A slower sweep lasts longer, and needs its callables beyond the end of the stored samples.
+        if self.longest - stored.longest > identity.ROUNDING * abs(stored.longest):
+            drive = drive._at(**self.curves())
+            model = model._at(**self.model.pulsed_entries())
+            bath = bath._at(**self.bath._pulsed_entries())
         return replace(
             self,
-            model=identity.adopted(self.model, stored.model, span),
-            bath=identity.adopted(self.bath, stored.bath, span),
+            model=model,
+            bath=bath,
             drive=drive,
             question=identity.adopted(self.question, stored.question, span),
         )
 
-    def _curves(self) -> dict[str, Curve]:
+    def curves(self) -> dict[str, Curve]:
+        """Return the sampled callables of the drive, by key."""
         return {name: value for name, value in self.drive.entries().items() if isinstance(value, Curve)}
 
     def physics(self) -> Table:
-        """By dotted key, all that fixes the answers. A scanned number keeps its ``Axis``."""
+        """Return everything that fixes the answers, by dotted key. A scanned number keeps its ``Axis``."""
         entries: Table = {}
         for section in (self.model, self.bath, self.drive):
             values = {"kind": section.kind} | section.entries()
             entries |= {f"{section.section}.{key}": value for key, value in values.items()}
         entries["the question"] = self.question.section
         asked = self.question.entries()
-        entries |= {f"{self.question.section}.{key}": asked[key] for key in ("start", "wait", "a", "b") if key in asked}
+        fixed = [key for key in ("start", "wait", "a", "b", "heat") if key in asked]
+        entries |= {f"{self.question.section}.{key}": asked[key] for key in fixed}
         if self.outputs is not None:
             entries[f"the output values of {self.outputs.name}"] = list(self.outputs.values)
-        return entries | {"sampling.method": method_table.spelling(self.sampling.method)}
+        return entries | {"sampling.method": registry.spelling(self.sampling.method)}
 
     def differences(self, stored: "Run") -> list[str]:
-        """Why this run cannot continue ``stored``, once it has adopted it. Empty if it holds every stored point."""
+        """Return the reasons why this run, having adopted the values of ``stored``, cannot continue it.
+
+        The list is empty if this run has the same physics and holds every stored point.
+        """
         ours, theirs = self.physics(), stored.physics()
-        found = []
+        pulsed, found = [f"model.{name}" for name in self.model.pulsed_entries()], []
+        pulsed += [f"bath.{name}" for name in self.bath._pulsed_entries()]
         for key in theirs | ours:
             new, old = ours.get(key), theirs.get(key)
             if isinstance(new, float | Axis) and isinstance(old, float | Axis):
                 same = set(scanned_values(new)) >= set(scanned_values(old))
             elif isinstance(new, Curve) and isinstance(old, Curve):
                 same = identity.is_same_pulse(new, old, (stored.question.first_time, stored.longest))
-            elif isinstance(new, Pulsed) and isinstance(old, Pulsed):
+            elif key in pulsed:
                 same = identity.is_same(new, old, (stored.question.first_time, stored.longest))
             else:
                 same = new == old

@@ -1,16 +1,32 @@
-"""The section that says how points are sampled. It cannot be scanned."""
+"""The section that says by which method and how accurately each point is computed. Its keys cannot be scanned."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import ClassVar
+
+import numpy as np
+from attrs import field
 
 from sse_dask import limits
 from sse_dask.errors import InputError
-from sse_dask.methods import table
-from sse_dask.physics.section import Section
-from sse_dask.physics.values import choice, is_sequence, one_positive, whole
+from sse_dask.frames.registry import FRAMES
+from sse_dask.methods import registry
+from sse_dask.physics.inputs.section import Section, Table, define_section
+from sse_dask.physics.inputs.values import choice, is_sequence, one_positive, whole
 
 ENSEMBLE_UNIT = 128
-LOWEST_RANK = 3  # that leaves a lower one to check it
+LOWEST_RANK = 3  # the lowest rank that leaves a lower one to check it against
+
+
+def _realizations(value: object) -> int:
+    return whole(value, least=1, most=limits.REALIZATIONS)
+
+
+def _seed(value: object) -> int:
+    return whole(value, least=0, most=2**63 - 1)
+
+
+def _method(value: object) -> str:
+    return choice(value, among=registry.choices())
 
 
 def _names(value: object) -> tuple[str, ...]:
@@ -28,29 +44,47 @@ def _ensemble(value: object) -> int:
     return size
 
 
-class Sampling(Section):
-    section: ClassVar[str] = "sampling"
+def _rank(value: object) -> int:
+    return whole(value, least=LOWEST_RANK, most=limits.RANK)
 
-    def __init__(
-        self,
-        tolerance: float | None = None,
-        realizations: int | None = None,
-        seed: int | None = None,
-        method: str | None = None,
-        observables: str | Sequence[str] | None = None,
-        wall_time: float | None = None,
-        ensemble: int | None = None,
-        rank: int | None = None,
-    ) -> None:
-        self.tolerance = self._optional("tolerance", tolerance, one_positive)
-        self.realizations = self._optional("realizations", realizations, whole, least=1, most=limits.REALIZATIONS)
-        self.seed = self._optional("seed", seed, whole, least=0, most=2**63 - 1)
-        self.method = self._optional("method", method, choice, among=table.choices())
-        self.observables = self._optional("observables", observables, _names)
-        self.wall_time = self._optional("wall_time", wall_time, one_positive)
-        self.ensemble = self._optional("ensemble", ensemble, _ensemble)
-        self.rank = self._optional("rank", rank, whole, least=LOWEST_RANK, most=limits.RANK)
-        if tolerance is None and realizations is None:
+
+def _frame(value: object) -> str:
+    return choice(value, among=FRAMES)
+
+
+def _switch(value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError("must be true or false")
+    return bool(value)
+
+
+def _options(value: object) -> dict[str, object]:
+    if not isinstance(value, Mapping) or not all(isinstance(entry, int | float | str) for entry in value.values()):
+        raise ValueError("must map the names of a method's options to numbers or words")
+    return dict(value)
+
+
+@define_section
+class Sampling(Section):
+    """The method, accuracy, seed and time limit of a run. docs/run-file.md explains each key."""
+
+    section: ClassVar[str] = "sampling"
+    defaults: ClassVar[Table] = {"verify": False}
+
+    tolerance: float | None = field(default=None, converter=one_positive)
+    realizations: int | None = field(default=None, converter=_realizations)
+    seed: int | None = field(default=None, converter=_seed)
+    method: str | None = field(default=None, converter=_method)
+    observables: tuple[str, ...] | None = field(default=None, converter=_names)
+    wall_time: float | None = field(default=None, converter=one_positive)
+    ensemble: int | None = field(default=None, converter=_ensemble)
+    rank: int | None = field(default=None, converter=_rank)
+    frame: str | None = field(default=None, converter=_frame)
+    options: dict[str, object] | None = field(default=None, converter=_options)  # of a method that has no key here
+    verify: bool = field(default=False, converter=_switch)
+
+    def __attrs_post_init__(self) -> None:
+        if self.tolerance is None and self.realizations is None:
             raise InputError("Give sampling.tolerance, sampling.realizations or both.")
-        if tolerance is None and observables is not None:
+        if self.tolerance is None and self.observables is not None:
             raise InputError("sampling.observables says what the tolerance applies to, so it needs sampling.tolerance.")

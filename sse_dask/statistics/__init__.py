@@ -1,1 +1,1 @@
-"""Moments that merge, and what they say about convergence."""
+"""Sample moments that can be merged across tasks, and the tests of convergence that rest on them."""

@@ -1,4 +1,4 @@
-"""The best values that a tally supports, with their errors."""
+"""The estimate of one point: the mean values from its samples, with statistical and systematic errors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,25 +8,32 @@ from numpy.typing import ArrayLike
 
 from sse_dask.statistics.tally import GROUPS, Tally
 
+FEWEST_FOR_AN_ERROR = 3  # batches
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Arrays are over T outputs and C channels. A *pair* stacks a measured value and its standard error."""
+    """The means and errors of one point, as arrays over T outputs and C channels.
 
-    method: str  # that made it, and that can judge it
+    A channel is one real component of a reported variable. A *pair* is an array that stacks a measured value and its
+    standard error along its first axis.
+    """
+
+    method: str  # the name of the method that made the estimate, and that can judge it
     realizations: int
-    samples: int  # independent ones, behind the standard errors
+    samples: int  # the number of independent samples behind the standard errors
     mean: np.ndarray
     stderr: np.ndarray
     jackknife: np.ndarray  # (GROUPS, T, C): how the mean moves when one group is left out
     biases: dict[str, np.ndarray] = field(default_factory=dict)  # a pair for each systematic error
-    settings: dict[str, float] = field(default_factory=dict)  # of the plan, as the dataset reports them
+    # The method's numerical settings, as the dataset reports them.
+    settings: dict[str, float] = field(default_factory=dict)
     monitors: dict[str, np.ndarray] = field(default_factory=dict)  # a pair for anything else that the method watches
-    sums: dict[str, np.ndarray] = field(default_factory=dict)  # those of the tally
+    sums: dict[str, np.ndarray] = field(default_factory=dict)  # copied from ``Tally.sums``
 
     @classmethod
     def plain(cls, method: str, tally: Tally, realizations: int, settings: Mapping[str, float]) -> "Estimate":
-        """The mean of the samples. Each check's mean is taken as a systematic error."""
+        """Return the plain mean of the samples, with the mean of each check as a systematic error."""
         with np.errstate(all="ignore"):
             biases = {name: np.stack([check.mean, check.stderr]) for name, check in tally.checks.items()}
             values, shifts = tally.values, tally.jackknife_shifts().astype(np.float32)
@@ -45,13 +52,19 @@ class Estimate:
 
 
 def group_factor(groups: ArrayLike) -> np.ndarray:
-    """What makes the shifts of only so many groups give the right variance in the formula for all ``GROUPS``."""
+    """Return the factor that corrects the jackknife shifts when only ``groups`` groups hold samples.
+
+    With it, the formula for all ``GROUPS`` groups gives the right variance.
+    """
     groups = np.maximum(groups, 2)
     return np.sqrt((groups - 1) / groups * GROUPS / (GROUPS - 1))
 
 
 def pooled(parts: Sequence[Estimate], settings: Mapping[str, float]) -> Estimate:
-    """Independent estimates of one point by one method, weighted by their counts. Their plans may differ."""
+    """Combine independent estimates of one point by one method, weighted by their numbers of realizations.
+
+    The parts may have been computed with different numerical settings.
+    """
     total = sum(part.realizations for part in parts)
     weights = np.array([part.realizations / total for part in parts])
 
@@ -65,6 +78,7 @@ def pooled(parts: Sequence[Estimate], settings: Mapping[str, float]) -> Estimate
     groups = [min(part.samples, GROUPS) for part in parts]
     shifts = [part.jackknife * float(group_factor(n) / group_factor(max(groups))) for part, n in zip(parts, groups)]
     first = parts[0]
+    common_sums = [name for name in first.sums if all(name in part.sums for part in parts)]  # versions may differ
     with np.errstate(all="ignore"):
         mean, stderr = average_pair([np.stack([part.mean, part.stderr]) for part in parts])
         return Estimate(
@@ -77,5 +91,5 @@ def pooled(parts: Sequence[Estimate], settings: Mapping[str, float]) -> Estimate
             {name: average_pair([part.biases[name] for part in parts]) for name in first.biases},
             dict(settings),
             {name: average_pair([part.monitors[name] for part in parts]) for name in first.monitors},
-            {name: np.sum([part.sums[name] for part in parts], 0) for name in first.sums},
+            {name: np.sum([part.sums[name] for part in parts], 0) for name in common_sums},
         )

@@ -1,4 +1,4 @@
-"""Means and central moments that merge without loss."""
+"""Means and central moments that can be merged without loss of precision."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,10 @@ STEEPEST = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Of ``count`` samples with channels along the last axis. Channel 0 is a control whose true mean is 0."""
+    """The mean and the second central moments of ``count`` samples, with channels along the last axis.
+
+    Channel 0 is a control variate whose true mean is 0.
+    """
 
     count: int
     mean: np.ndarray
@@ -26,12 +29,12 @@ class Moments:
 
     @classmethod
     def of(cls, samples: np.ndarray) -> "Moments":
-        """From samples along the first axis."""
+        """Return the moments of samples that lie along the first axis."""
         return cls.pooled(1, samples, np.zeros_like(samples), np.zeros_like(samples))
 
     @classmethod
     def pooled(cls, each: int, mean: np.ndarray, m2: np.ndarray, cross: np.ndarray) -> "Moments":
-        """From the moments of equal parts along the first axis."""
+        """Combine the moments of parts that lie along the first axis and hold ``each`` samples each."""
         total = mean.mean(0)
         offset = mean - total
         return cls(
@@ -42,7 +45,7 @@ class Moments:
         )
 
     def merge(self, other: "Moments") -> "Moments":
-        """The moments of both sets of samples (Chan, Golub and LeVeque)."""
+        """Return the moments of both sets of samples together, by the update of Chan, Golub and LeVeque."""
         count = self.count + other.count
         offset = other.mean - self.mean
         weighted = offset * (self.count * other.count / count)
@@ -55,16 +58,16 @@ class Moments:
 
     @property
     def stderr(self) -> np.ndarray:
-        """Of the plain mean."""
+        """The standard error of the plain mean, without the control variate."""
         return np.sqrt(self.m2 / (self.count * max(self.count - 1.0, 0.0)))
 
     @property
     def slope(self) -> np.ndarray:
-        """The regression of each channel on the control."""
+        """The coefficient of the regression of each channel on the control variate."""
         return np.clip(self.cross / (self.m2[..., :1] + self.count * ROUNDING**2), -STEEPEST, STEEPEST)
 
     def controlled(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean less its regression on the control, and the standard error of that."""
+        """Return the mean corrected by its regression on the control variate, and the standard error of that."""
         slope, control = self.slope, self.mean[..., :1]
         residual = np.maximum(self.m2 - slope * (2 * self.cross - slope * self.m2[..., :1]), 0)
         leverage = 1 / self.count + control**2 / (self.m2[..., :1] + self.count * ROUNDING**2)

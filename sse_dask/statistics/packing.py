@@ -1,4 +1,4 @@
-"""A smaller form for the arrays of a tally while they travel between processes. Not a bit is lost.
+"""Lossless compression of a tally's arrays while they travel between processes.
 
 1. Rows of zeros are left out: the jackknife groups that a task never touched, and the scatter of a single sample.
 2. Each further row is held as the bits in which it differs from the first. Groups agree in their leading digits.
@@ -16,14 +16,14 @@ _is_on = True
 
 
 def turn_off() -> None:
-    """For a process whose tallies never leave its machine, where copying them is quicker than packing them."""
+    """Turn compression off, in a process whose tallies stay on its machine, where copying them is quicker."""
     global _is_on
     _is_on = False
 
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """Is pickled in the small form, and comes out of the pickle as the plain array."""
+    """A wrapper that pickles an array in compressed form, and unpickles as the plain array."""
 
     array: np.ndarray
 
@@ -50,6 +50,9 @@ def _unpacked(deflated: bytes, is_kept: np.ndarray, shape: tuple[int, ...], dtyp
 
 
 def for_pickling(array: np.ndarray) -> np.ndarray | Packed:
-    """An array in another order than C's stays as it is, since the order can decide how a later sum is rounded."""
+    """Return the array wrapped for compression if that is worthwhile, and otherwise the array itself.
+
+    An array that is not in C order stays as it is, since the order can decide how a later sum is rounded.
+    """
     is_plain = array.dtype in (np.float32, np.float64) and array.flags.c_contiguous
     return Packed(array) if _is_on and is_plain and array.nbytes >= LEAST_BYTES else array

@@ -1,4 +1,4 @@
-"""All that is kept of a run of batches, and the fixed tree in which batches merge."""
+"""The statistics that are kept of consecutive batches of samples, and the fixed binary tree in which they merge."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,13 +13,13 @@ GROUPS = 16  # for the jackknife
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Arrays are over T outputs and C channels."""
+    """The accumulated statistics of consecutive batches, as arrays over T outputs and C channels."""
 
     batches: int
     values: Moments
     group_counts: np.ndarray  # (GROUPS,)
     group_sums: np.ndarray  # (GROUPS, T, C)
-    checks: dict[str, Moments] = field(default_factory=dict)  # what measures each systematic error
+    checks: dict[str, Moments] = field(default_factory=dict)  # the samples that measure each systematic error
     sums: dict[str, np.ndarray] = field(default_factory=dict)  # whatever else a method adds up
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -35,7 +35,10 @@ class Tally:
         sums: Mapping[str, np.ndarray] | None = None,
         precision: type = float,
     ) -> "Tally":
-        """Of batch number ``index``, if that is one sample. ``precision`` is that of the groups' sums."""
+        """Return the tally of batch number ``index``, which consists of one sample.
+
+        ``precision`` is the dtype of the jackknife groups' sums.
+        """
         is_member = np.arange(GROUPS) == index % GROUPS
         return cls(
             1,
@@ -48,7 +51,7 @@ class Tally:
 
     def merge(self, other: "Tally") -> "Tally":
         checks = self.checks | other.checks  # not every batch is checked
-        with np.errstate(all="ignore"):  # overflow is a finding, which the assessment reports
+        with np.errstate(all="ignore"):  # the assessment detects and reports an overflow
             for name in self.checks.keys() & other.checks.keys():
                 checks[name] = self.checks[name].merge(other.checks[name])
             return Tally(
@@ -61,7 +64,10 @@ class Tally:
             )
 
     def jackknife_shifts(self) -> np.ndarray:
-        """(GROUPS, T, C): how the plain mean moves when each group is left out. An empty group moves nothing."""
+        """Return how the plain mean moves when each group is left out, with the shape (GROUPS, T, C).
+
+        The shift of an empty group is 0.
+        """
         counts = self.group_counts[:, None, None]
         return (counts * self.values.mean - self.group_sums) / (self.values.count - counts)
 
@@ -81,12 +87,12 @@ def pushed(stack: tuple[Tally, ...], tally: Tally, first: int = 0) -> tuple[Tall
 
 
 def power_of_two(most: float) -> int:
-    """The largest that is at most ``most``, and at least 1."""
+    """Return the largest power of two that does not exceed ``most``, or 1 if ``most`` is below 1."""
     return 2 ** max(int(most).bit_length() - 1, 0)
 
 
 def subtrees_of(batches: range) -> Iterator[range]:
-    """The fewest that make up these batches.
+    """Yield the fewest subtrees, as :func:`pushed` defines them, that make up these batches.
 
     >>> list(subtrees_of(range(3, 14)))
     [range(3, 4), range(4, 8), range(8, 12), range(12, 14)]

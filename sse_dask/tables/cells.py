@@ -1,4 +1,4 @@
-"""From the text of a table to its lines, their cells and the numbers in them.
+"""Splitting the text of a table into its lines, their cells and the numbers in them.
 
 Errors are clauses that complete "bath.J is 'x.csv', but it ...".
 """
@@ -66,13 +66,13 @@ def is_missing(cell: str) -> bool:
 
 
 def decimal_marks(cell: str) -> list[str]:
-    """The points and commas of a number, apart from a point in Mathematica's precision."""
+    """Return the points and commas of a number, apart from a point in Mathematica's precision."""
     digits = cell.partition("`")[0]
     return [character for character in digits if character in ".,"]
 
 
 def to_float(cell: str) -> float:
-    """The value of a number that has at most one decimal mark.
+    """Return the value of a number that has at most one decimal mark.
 
     >>> to_float("1.5`20.*^-6"), to_float("1,5D-6")
     (1.5e-06, 1.5e-06)
@@ -93,7 +93,7 @@ def without_comment(text: str, marks: tuple[str, ...] = ("#", "%", "!", "//")) -
 
 
 def read_lines(text: str) -> list[Line]:
-    """The lines that hold something. Comment lines are kept without their mark, since one may be the header."""
+    """Return the lines that hold something. Comment lines are kept without their mark, since one may be the header."""
     text = _MATHEMATICA_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     lines = []
     for number, content in enumerate(text.split("\n"), 1):
@@ -110,7 +110,7 @@ def read_lines(text: str) -> list[Line]:
 
 
 def _end_at_ampersand(lines: list[Line]) -> list[Line]:
-    """xmgrace ends each data set with a line that holds only &."""
+    """Drop the lines that hold only &, with which xmgrace ends a data set, and refuse a second data set."""
     content = [line for line in lines if not line.is_comment]
     for line, following in zip(content, content[1:]):
         if line.text.strip() == "&" and re.match(r"\s*[+-]?\.?\d", following.text):
@@ -121,7 +121,7 @@ def _end_at_ampersand(lines: list[Line]) -> list[Line]:
 
 
 def _unwrap_braces(lines: list[Line]) -> list[Line]:
-    """Mathematica's {{0, 0}, {1, 2}} with a line for each row, wherever its own lines break. Other text is kept."""
+    """Turn Mathematica's {{0, 0}, {1, 2}} into a line for each row, wherever its own lines break. Keep other text."""
     content = [line for line in lines if not line.is_comment]
     starts = [line.number for line in content if _LIST_START.match(line.text)]
     if not starts or not any(brace in content[-1].text for brace in "{}"):
@@ -152,7 +152,7 @@ def _unwrap_braces(lines: list[Line]) -> list[Line]:
 
 
 def split(text: str, separator: str | None) -> list[str]:
-    """The cells of a line, without quotes or padding. Empty cells keep their places."""
+    """Return the cells of a line, without quotes or padding. Empty cells keep their places."""
     if separator == " ":
         text = text.strip()
     elif separator == "|":
@@ -178,7 +178,7 @@ def count_numbers(cells: list[str]) -> int:
 
 
 def find_separator(lines: list[Line]) -> str | None:
-    """The separator that makes the most rows of equally many numbers, or else the most rows with two or more."""
+    """Return the separator that makes the most rows of equally many numbers, or else the most rows with two or more."""
 
     def score(separator: str | None) -> tuple[int, int]:
         rows_by_width: Counter[int] = Counter()

@@ -1,4 +1,4 @@
-"""Which lines of a table are its rows, and which one is its header.
+"""Finding which lines of a table are its rows, and which one is its header.
 
 Above the rows stand *titles*, which are skipped. At most one of them is the *header*, which names the columns.
 Errors are clauses that complete "bath.J is 'x.csv', but it ...".
@@ -48,10 +48,11 @@ class Header:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are counted from 0 here, and empty ones count."""
+    """The rows of a table, with its header and titles. Columns are counted from 0 here, and empty ones count."""
 
     rows: list[Row]
     header: Header | None = None
+    titles: Sequence[Line] = ()  # all lines above the rows
 
     @property
     def width(self) -> int:
@@ -69,7 +70,7 @@ class Table:
         return [column for column in range(self.width) if any(row.cell(column) for row in self.rows)]
 
     def has_quoted_row_names(self) -> bool:
-        """R quotes its row names, and no number."""
+        """Return whether each row begins with a quoted name and has no quoted number, which is how R writes rows."""
         for row in self.rows:
             numbers = [cell for cell in row.cells[1:] if is_number(cell)]
             after_name = row.line.text.removeprefix(f'"{row.cell(0)}"')
@@ -79,7 +80,7 @@ class Table:
 
 
 def parse_table(text: str, abscissa: Abscissa, wanted_names: Sequence[str]) -> Table:
-    """The rows and the header. The names that the user asked for help to tell the header from titles."""
+    """Find the rows and the header in a text. The names that the user asked for help to tell the header from titles."""
     lines = read_lines(text)
     content = [line for line in lines if not line.is_comment]
     separator = find_separator(content)
@@ -97,17 +98,17 @@ def parse_table(text: str, abscissa: Abscissa, wanted_names: Sequence[str]) -> T
     if header is not None:
         expected_widths.insert(0, len(header.names))
     _check_widths(rows, expected_widths)
-    return Table(rows, header)
+    return Table(rows, header, titles)
 
 
 def _shape(row: Row) -> tuple[int, int]:
-    """How many of a row's cells are numbers, and how many hold anything."""
+    """Return how many of a row's cells are numbers, and how many hold anything."""
     cells = filled(row.cells)
     return count_numbers(cells), len(cells)
 
 
 def _first_row(rows: list[Row], abscissa: Abscissa) -> int:
-    """Where the data begins: at the first line of the usual shape, or at damaged rows just above it."""
+    """Return the index at which the data begins: the first line of the usual shape, or damaged rows just above it."""
     shapes = [_shape(row) for row in rows]
     possible = [(numbers, cells) for numbers, cells in shapes if numbers >= 2]
     if not possible:
@@ -127,7 +128,7 @@ def _first_row(rows: list[Row], abscissa: Abscissa) -> int:
 
 
 def _is_damaged_row(row: Row, width: int, abscissa: Abscissa) -> bool:
-    """Whether a line above the data was meant as a row. To skip it as a title would lose a point without a word."""
+    """Return whether a line above the data was meant as a row. Skipping it as a title would silently lose a point."""
     cells = filled(row.cells)
     if not cells:
         return False
@@ -151,7 +152,7 @@ def _is_numeral(cell: str) -> bool:
 
 
 def _numbers_the_columns(top: Row, rows: list[Row]) -> bool:
-    """Whether the top line is the 0,1,... with which pandas heads columns that have no names."""
+    """Return whether the top line is the 0,1,... with which pandas heads columns that have no names."""
     has_index = top.cells[0] == ""
     labels = top.cells[1:] if has_index else top.cells
     if labels != [str(number) for number in range(len(labels))] or len(top.cells) != len(rows[0].cells):
@@ -167,7 +168,10 @@ def _numbers_the_columns(top: Row, rows: list[Row]) -> bool:
 def _find_header(
     titles: list[Line], table: Table, separator: str | None, abscissa: Abscissa, wanted_names: Sequence[str]
 ) -> Header | None:
-    """Of the titles with a name for each column, the last with known names, or else the last above any units."""
+    """Return the header, or None if no title has a name for each column.
+
+    Of the titles that do, it is the last with known names, or else the last above any line of units.
+    """
     used = table.used_columns()
     numeric = [column for column in used if any(is_number(row.cell(column)) for row in table.rows)]
     headers: list[Header] = []
@@ -195,7 +199,7 @@ def _find_header(
 
 
 def _has_row_names(table: Table, above: Line) -> bool:
-    """Whether the first column is what R writes there (quoted names, words, or the count from 1), or pandas' index."""
+    """Return whether the first column is R's row names (quoted, words, or the count from 1) or pandas' index."""
     if len(table.used_columns()) <= 2 or not all(table.cells(0)):
         return False
     if above.text.startswith(" ") and not any(row.line.text.startswith(" ") for row in table.rows):
@@ -206,7 +210,10 @@ def _has_row_names(table: Table, above: Line) -> bool:
 
 
 def _header_by_place(line: Line, numeric: list[int], width: int, separator: str | None) -> Header | None:
-    """The line as a header whose names stand above their columns. Only leading columns, an index, may lack one."""
+    """Read the line as a header whose names stand above their columns, or return None if it is not one.
+
+    Only leading columns, which are an index, may lack a name.
+    """
     if separator in (" ", None):
         return None
     names = split(without_comment(line.text), separator)
@@ -222,7 +229,7 @@ def _header_by_place(line: Line, numeric: list[int], width: int, separator: str 
 
 
 def _header_by_count(line: Line, columns: list[int], separator: str | None) -> Header | None:
-    """The line as a header with as many names as there are columns, however it separates them."""
+    """Read the line as a header with as many names as there are columns, however it separates them, or return None."""
     text = without_comment(line.text).strip()
     text = re.sub(r"^(columns?|fields|variables)\s*[:=]\s*", "", text, flags=re.IGNORECASE)
     if text.startswith("@"):

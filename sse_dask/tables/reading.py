@@ -6,6 +6,7 @@ Errors are clauses that complete "bath.J is 'x.csv', but it ...".
 """
 
 import json
+import logging
 import math
 import os
 import re
@@ -14,9 +15,12 @@ from numbers import Integral
 
 from sse_dask.errors import InputError
 from sse_dask.tables.cells import Line, decimal_marks, filled, is_missing, is_number, to_float
+from sse_dask.tables.json_tables import json_table, parse_json
 from sse_dask.tables.layout import Table, parse_table
-from sse_dask.tables.names import Abscissa, Role, role_of, without_brackets
+from sse_dask.tables.names import Abscissa, Role, lists_modes, role_of, sign_of_modes, without_brackets
 from sse_dask.textfiles import read_text
+
+log = logging.getLogger("sse_dask")
 
 _ABSCISSA_ROLES = (Role.ABSCISSA, Role.LIKELY_ABSCISSA)
 _LISTED_COLUMNS = 12  # in a message
@@ -25,29 +29,46 @@ _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,500 but not 0,50
 
 
 def read_columns(
-    path: str | os.PathLike, columns: Sequence[str | int] | None = None, abscissa: Abscissa = "frequency"
+    path: str | os.PathLike,
+    columns: Sequence[str | int] | None = None,
+    abscissa: Abscissa = "frequency",
+    *,
+    is_noise: bool = False,
 ) -> list[tuple[float, float]]:
-    """The (abscissa, value) pairs of a table, in the file's order.
+    """Return the (abscissa, value) pairs of a table, in the file's order.
 
     ``columns`` picks the two by their names in the header, or by their numbers counted from 1. Without it the file
     must leave no doubt. ``abscissa`` says how to understand the header: "energy" is the abscissa of a spectral
-    density, but the value of a pulse.
+    density, but the value of a pulse. With ``is_noise``, a column called S is a spectrum, and no sign of modes.
     """
+    is_J = abscissa == "frequency" and not is_noise
     if columns is not None and not _is_pair(columns):
         raise ValueError(f"needs two names or numbers as its columns, the {abscissa} and the value, not {columns!r}")
-    try:
-        text = read_text(path)
-    except InputError as error:
-        raise ValueError(f"must name a text file ({error})") from None
-    wanted_names = [column for column in columns or () if isinstance(column, str)]
-    table = parse_table(text, abscissa, wanted_names)
+    table = read_table(path, abscissa, [column for column in columns or () if isinstance(column, str)])
     if columns is None:
+        if is_J:
+            _check_not_modes(table)
         x, y = _infer_columns(table, abscissa)
     else:
-        x, y = _find_column(table, columns[0]), _find_column(table, columns[1])
+        x, y = find_column(table, columns[0]), find_column(table, columns[1])
         if x == y:
             raise ValueError(f"needs two different columns, and {list(columns)!r} names column {x + 1} twice")
-    return _read_numbers(table, x, y)
+        if is_J and (sign := sign_of_modes([table.name(x), table.name(y)])):
+            log.warning("%s is read as J, as its columns ask, but it %s", path, lists_modes(sign))
+    return [(first, second) for first, second in read_numbers(table, [x, y])]
+
+
+def read_table(path: str | os.PathLike, abscissa: Abscissa, wanted_names: Sequence[str]) -> Table:
+    text = table_text(path)
+    content = parse_json(text)
+    return parse_table(text, abscissa, wanted_names) if content is None else json_table(content)
+
+
+def table_text(path: str | os.PathLike) -> str:
+    try:
+        return read_text(path)
+    except InputError as error:
+        raise ValueError(f"must name a text file ({error})") from None
 
 
 # Columns that the user chose
@@ -56,28 +77,33 @@ def read_columns(
 def _is_pair(columns: object) -> bool:
     if isinstance(columns, str) or not isinstance(columns, Sequence) or len(columns) != 2:
         return False
-    return all(isinstance(column, str | Integral) and not isinstance(column, bool) for column in columns)
+    return all(map(is_column, columns))
 
 
-def _find_column(table: Table, wanted: str | int) -> int:
+def is_column(value: object) -> bool:
+    """Return whether a value can be the name or the number of a column."""
+    return isinstance(value, str | Integral) and not isinstance(value, bool)
+
+
+def find_column(table: Table, wanted: str | int) -> int:
     if not isinstance(wanted, str):
         if wanted - 1 not in table.used_columns():
-            raise ValueError(f"has nothing in column {wanted}. Counted from 1, its columns are {_listing(table)}")
+            raise ValueError(f"has nothing in column {wanted}. Counted from 1, its columns are {listing(table)}")
         return wanted - 1
     named = [column for column in range(table.width) if table.name(column)]
     if not named:
         raise ValueError(
             f"has no header with a name for each column, so none is called {wanted!r}. Its columns are "
-            f"{_listing(table)}. Choose by number, as in columns = [1, 2]"
+            f"{listing(table)}. Choose by number, as in columns = [1, 2]"
         )
     exact = [column for column in named if table.name(column) == wanted.strip()]
     any_case = [column for column in named if _folded(table.name(column)) == _folded(wanted)]
     any_unit = [column for column in named if _folded(without_brackets(table.name(column))) == _folded(wanted)]
     matches = exact or any_case or any_unit
     if not matches:
-        raise ValueError(f"has no column {wanted!r}. Its columns are {_listing(table)}")
+        raise ValueError(f"has no column {wanted!r}. Its columns are {listing(table)}")
     if len(matches) > 1:
-        raise ValueError(f"has more than one column {wanted!r}. Choose by number among {_listing(table)}")
+        raise ValueError(f"has more than one column {wanted!r}. Choose by number among {listing(table)}")
     return matches[0]
 
 
@@ -86,6 +112,16 @@ def _folded(name: str) -> str:
 
 
 # Columns that the file implies
+
+
+def _check_not_modes(table: Table) -> None:
+    """Ask if the header or a title says that the rows are discrete modes, whose couplings are not values of J."""
+    sign = sign_of_modes([table.name(column) for column in range(table.width)], [line.text for line in table.titles])
+    if sign is not None:
+        raise ValueError(
+            f"{lists_modes(sign)} If it does hold ω and J, choose these among its columns {listing(table)}, as in "
+            "columns = [1, 2]"
+        )
 
 
 def _infer_columns(table: Table, abscissa: Abscissa) -> tuple[int, int]:
@@ -107,11 +143,11 @@ def _infer_columns(table: Table, abscissa: Abscissa) -> tuple[int, int]:
     advice = f"Choose the {abscissa} and the value, as in {_option(table, x, y)}"
     if len(table.rows) == 2 and table.header is None:
         advice += f". If its first row lists each {abscissa}, transpose it"
-    raise ValueError(f"has the columns {_listing(table)}, and exactly two are needed. {advice}")
+    raise ValueError(f"has the columns {listing(table)}, and exactly two are needed. {advice}")
 
 
 def _may_hold_data(table: Table, column: int, roles: list[Role]) -> bool:
-    """False for an empty column, and for one of labels."""
+    """Return whether a column may hold data, which an empty column or one of labels does not."""
     cells = filled(table.cells(column))
     if any(is_number(cell) or is_missing(cell) or _STARTS_LIKE_NUMBER.match(cell) for cell in cells):
         return True
@@ -124,7 +160,7 @@ def _may_hold_data(table: Table, column: int, roles: list[Role]) -> bool:
 
 
 def _is_index(table: Table, candidates: list[int], roles: list[Role]) -> bool:
-    """Whether the first candidate only labels the rows. Whole numbers alone do not show it: times can be whole."""
+    """Return whether the first candidate only labels the rows. Whole numbers do not prove it: times can be whole."""
     column = candidates[0]
     cells = table.cells(column)
     if not all(cell.isdecimal() for cell in cells) or roles[column] in (Role.ABSCISSA, Role.VALUE):
@@ -147,7 +183,7 @@ def _is_index(table: Table, candidates: list[int], roles: list[Role]) -> bool:
 
 
 def _counts_rows(table: Table, column: int) -> bool:
-    """Whether a column holds consecutive whole numbers, in any order."""
+    """Return whether a column holds consecutive whole numbers, in any order."""
     cells = table.cells(column)
     if not all(cell.isdecimal() for cell in cells):
         return False
@@ -156,13 +192,13 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 
 def _is_sorted(table: Table, column: int) -> bool:
-    """Whether a column rises or falls throughout, as an abscissa does."""
+    """Return whether a column rises or falls throughout, as an abscissa does."""
     values = [to_float(cell) for cell in table.cells(column) if is_number(cell) and len(decimal_marks(cell)) <= 1]
     return len(set(values)) > 1 and values in (sorted(values), sorted(values, reverse=True))
 
 
 def _order(table: Table, left: int, right: int, roles: list[Role], abscissa: Abscissa) -> tuple[int, int]:
-    """Two columns as (abscissa, value). The abscissa is on the left unless the header says otherwise."""
+    """Return two columns as (abscissa, value). The abscissa is on the left unless the header says otherwise."""
     header = table.header
     if header is None:
         return left, right
@@ -201,8 +237,8 @@ def _order(table: Table, left: int, right: int, roles: list[Role], abscissa: Abs
 # Messages
 
 
-def _listing(table: Table) -> str:
-    """Such as: 1 'omega', 2 'J'. A column without a name is shown by its first cell."""
+def listing(table: Table) -> str:
+    """List the columns for a message, as in 1 'omega', 2 'J'. A column without a name is shown by its first cell."""
     entries = []
     for column in range(table.width):
         cells = filled(table.cells(column))
@@ -217,7 +253,7 @@ def _listing(table: Table) -> str:
 
 
 def _option(table: Table, x: int, y: int) -> str:
-    """The setting that chooses two columns, by name where the names are fit for it."""
+    """Return the setting that chooses two columns, by name where the names are fit for it."""
     all_names = [table.name(column) for column in range(table.width)]
     names = [table.name(x), table.name(y)]
     if all(name and not is_number(name) and all_names.count(name) == 1 for name in names):
@@ -228,23 +264,25 @@ def _option(table: Table, x: int, y: int) -> str:
 # Numbers
 
 
-def _read_numbers(table: Table, x: int, y: int) -> list[tuple[float, float]]:
-    rows = [row for row in table.rows if row.cell(x) or row.cell(y)]  # other columns may be longer
-    cells = [(row.line, row.cell(column)) for row in rows for column in (x, y)]
+def read_numbers(table: Table, columns: Sequence[int]) -> list[tuple[float, ...]]:
+    """Return the rows of two or three columns."""
+    rows = [row for row in table.rows if any(map(row.cell, columns))]  # other columns may be longer
+    cells = [(row.line, row.cell(column)) for row in rows for column in columns]
+    count = "two" if len(columns) == 2 else "three"
     for line, cell in cells:
         if not is_number(cell):
             fault = f"{cell[:30]!r} is not a number" if cell else "a cell is empty"
             advice = "If that is a title, start it with #" if line is table.rows[0].line else "Mend or remove that row"
-            raise ValueError(f"must have two numbers in each row, and {line}, where {fault}. {advice}")
-    _check_decimal_marks(cells)
+            raise ValueError(f"must have {count} numbers in each row, and {line}, where {fault}. {advice}")
+    check_decimal_marks(cells)
     values = [to_float(cell) for _, cell in cells]
     for (line, _), value in zip(cells, values):
         if not math.isfinite(value):
             raise ValueError(f"must hold only finite numbers, and {line}. Mend or remove that row")
-    return list(zip(values[::2], values[1::2]))
+    return [tuple(values[first : first + len(columns)]) for first in range(0, len(values), len(columns))]
 
 
-def _check_decimal_marks(cells: list[tuple[Line, str]]) -> None:
+def check_decimal_marks(cells: list[tuple[Line, str]]) -> None:
     rule = "must use one decimal mark and no thousands separators"
     with_point = []
     with_comma = []

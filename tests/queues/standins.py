@@ -5,6 +5,7 @@ import shlex
 import sys
 
 SMALL = {"system": "slurm", "cores": 1, "memory": "1 GB", "walltime": "00:30:00", "jobs": 1}
+POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 AWKWARD = """my "100%j" run's $HOME #1; (é), `x` *&"""
 
 

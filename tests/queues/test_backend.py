@@ -6,7 +6,7 @@ import time
 import pytest
 
 import sse_dask as sse
-from sse_dask.queues import tender
+from sse_dask.queues import monitor
 from sse_dask.queues.backend import queue_backend
 from tests.helpers import wait_for
 from tests.queues.standins import AWKWARD, SMALL, python_in, says
@@ -43,8 +43,8 @@ def test_a_host_name_on_loopback_gives_a_warning(commands, cluster, monkeypatch,
 
 
 def test_a_submission_that_hangs_holds_up_neither_the_driver_nor_the_exit(commands, cluster, monkeypatch):
-    monkeypatch.setattr(tender, "FIRST_STEP_SECONDS", 0)
-    monkeypatch.setattr(tender, "CLOSING_COMMAND_SECONDS", 1)
+    monkeypatch.setattr(monitor, "FIRST_STEP_SECONDS", 0)
+    monkeypatch.setattr(monitor, "CLOSING_COMMAND_SECONDS", 1)
     commands.script("sbatch", "sleep 600")
     commands.answer("squeue", "12\n")
     commands.answer("scancel")

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import pytest
 
-from sse_dask.queues import desk
+from sse_dask.queues import submitter
 from sse_dask.queues.base import GONE, Report, State, Status
 from sse_dask.queues.clusterfile import read_cluster
 from sse_dask.queues.commands import Reply
 from sse_dask.queues.fleet import Fleet
 from sse_dask.queues.script import Script, job_name
 from sse_dask.queues.slurm import Slurm
-from tests.queues.standins import SMALL
+from tests.queues.standins import POLICY, SMALL
 
 PENDING = Status(State.WAITING, "PENDING Priority")
 RUNNING = Status(State.STARTED, "RUNNING")
@@ -31,8 +31,8 @@ class Site(Slurm):
         self.takes_job_despite_error = self.is_down = self.ignores_cancels = False
         self.working, self.seen, self.retired = set(), {}, []
         self.staffed_at = 0.0
-        front_desk = desk.Desk(self, lambda tag: Script(tag, False), lambda: self.now)
-        self.fleet = Fleet(read_cluster(SMALL | settings), front_desk, self, logs, lambda: self.now)
+        job_submitter = submitter.JobSubmitter(self, lambda tag: Script(tag, False), lambda: self.now)
+        self.fleet = Fleet(read_cluster(SMALL | settings), job_submitter, self, logs, lambda: self.now)
 
     def queued(self):
         return [job_id for job_id, status in self.statuses.items() if status is not GONE]
@@ -156,7 +156,7 @@ def test_once_a_worker_has_connected_only_the_start_timeout_ends_the_run(site, f
     assert "start_timeout" in queue.run(1)
 
 
-def test_duds_do_not_end_a_run_while_another_job_may_yet_connect(site, tmp_path):
+def test_failed_starts_do_not_end_a_run_while_another_job_may_yet_connect(site, tmp_path):
     (tmp_path / "sse-dask-1.err").write_text("no such python\n")
     (tmp_path / "sse-dask-11.err").write_text("another job's\n")
     queue = site(jobs=4)
@@ -183,7 +183,7 @@ def test_a_queue_that_does_not_answer_loses_no_job(site):
     queue.is_down = True
     assert queue.run(600) is None
     assert queue.queued() == ["1", "2"]
-    assert TIMED_OUT in queue.fleet.queue_says()
+    assert TIMED_OUT in queue.fleet.queue_summary()
 
 
 def test_jobs_made_by_failed_submissions_are_found_and_the_surplus_cancelled(site):
@@ -217,7 +217,7 @@ def test_a_broken_job_is_replaced_and_its_failed_cancel_repeated(site):
 
 
 def test_jobs_that_cannot_be_cancelled_on_the_way_out_are_named(site, caplog, monkeypatch):
-    monkeypatch.setattr(desk, "CLOSING_SECONDS", 0)
+    monkeypatch.setattr(submitter, "CLOSING_SECONDS", 0)
     queue = site(jobs=2)
     queue.run(1)
     queue.ignores_cancels = True
@@ -254,3 +254,62 @@ def test_an_adaptive_fleet_sheds_its_waiting_jobs_first(site):
     assert len(queue.queued()) == 3
     queue.run(20)
     assert queue.queued() == ["2"]
+
+
+COMPLETING = Status(State.LEAVING, "COMPLETING")
+
+
+def test_a_requeued_job_is_followed_while_it_leaves_its_node_and_cancelled_at_the_end(site):
+    queue = site()
+    queue.run(1)
+    queue.start("1")
+    queue.run(100)
+    queue.working.clear()
+    for status, seconds in [(COMPLETING, 30), (PENDING, 200)]:
+        queue.statuses["1"] = status
+        assert queue.run(seconds) is None
+        assert queue.queued() == ["1"]
+    queue.fleet.close()
+    assert not queue.queued()
+
+
+@pytest.mark.parametrize(("status", "seconds"), [(COMPLETING, 70), (Status(State.ENDED, "EXIT"), 10)])
+def test_a_job_that_is_given_up_while_the_queue_lists_it_is_cancelled(site, status, seconds):
+    queue = site()
+    queue.run(1)
+    queue.statuses["1"] = status
+    queue.run(seconds)
+    assert queue.queued() == ["2"]
+
+
+@pytest.mark.parametrize("does_start", [True, False])
+def test_a_job_with_an_invalid_account_is_given_time_for_backfill(site, does_start):
+    queue = site()
+    queue.new_status = Status(State.UNLIKELY, "PENDING InvalidAccount")
+    assert queue.run(290) is None
+    if does_start:
+        queue.start("1")
+    barred = "Job 1 is still barred after 300 s: PENDING InvalidAccount. Change the cluster file's request."
+    assert queue.run(30) == (None if does_start else barred)
+
+
+@pytest.mark.parametrize(
+    ("limit", "seconds", "words"),
+    [("QOSMaxCpuPerUserLimit", 1, "breaks the limit QOSMaxCpuPerUserLimit"), ("", 130, "limit on cores, memory")],
+)
+def test_an_oversized_job_is_not_retried_until_the_start_timeout(site, limit, seconds, words):
+    queue = site()
+    queue.error = f"{limit}\n{POLICY}"
+    assert queue.run(seconds - 10) is None
+    assert words in queue.run(10)
+
+
+def test_a_limit_without_a_name_does_not_end_a_run_that_has_a_job(site):
+    queue = site(jobs=2)
+    queue.most_jobs = 1
+    queue.run(1)
+    queue.most_jobs, queue.error = 10, POLICY
+    assert queue.run(1000) is None
+    queue.error = None
+    queue.run(120)
+    assert queue.queued() == ["1", "2"]

@@ -5,7 +5,7 @@ import pytest
 from sse_dask.queues.base import Refusal, State
 from sse_dask.queues.commands import Reply
 from sse_dask.queues.systems import SYSTEMS
-from tests.queues.standins import says
+from tests.queues.standins import POLICY, says
 
 STATUS_COMMANDS = {"slurm": "squeue", "pbs": "qstat", "sge": "qstat", "lsf": "bjobs"}
 LISTINGS = {
@@ -41,10 +41,14 @@ def states(system, *job_ids):
         ("slurm", State.IMPOSSIBLE, ["PENDING|a|AssocMaxMemPerJob", "PENDING|a|DependencyNeverSatisfied"]),
         ("slurm", State.STARTED, ["RUNNING|a|None", "SUSPENDED|a|None", "RUNNING|a|PartitionTimeLimit"]),
         ("slurm", State.BROKEN, ["PENDING|a|launch failed requeued held", "SPECIAL_EXIT|a|None"]),
-        ("slurm", State.ENDED, ["COMPLETING|a|None", "NODE_FAIL|a|NodeDown", "TIMEOUT|a|TimeLimit"]),
+        ("slurm", State.UNLIKELY, ["PENDING|a|InvalidAccount", "PENDING|a|InvalidQOS", "PENDING|a|BadConstraints"]),
+        ("slurm", State.STARTED, ["REVOKED|a|None"]),
+        ("slurm", State.LEAVING, ["COMPLETING|a|None", "COMPLETING|a|BeginTime", "STAGE_OUT|a|None"]),
+        ("slurm", State.ENDED, ["COMPLETED|a|None", "NODE_FAIL|a|NodeDown", "TIMEOUT|a|TimeLimit"]),
         ("pbs", State.WAITING, "QHWTM"),
         ("pbs", State.STARTED, "RBSU"),
-        ("pbs", State.ENDED, "CEFX"),
+        ("pbs", State.LEAVING, "E"),
+        ("pbs", State.ENDED, "CFX"),
         ("sge", State.WAITING, ["qw", "hqw", "hRwq", "Rq"]),
         ("sge", State.STARTED, ["r", "t", "hr", "Rr", "s", "tS", "RT"]),
         ("sge", State.BROKEN, ["Eqw", "EhRqw"]),
@@ -93,7 +97,7 @@ def test_a_status_command_that_does_not_work_says_nothing_about_a_job(commands, 
 def test_the_reason_for_a_broken_job_is_passed_on(commands):
     details = says("job_number:  12\nerror reason    1:      can't chdir to /absent\n")
     commands.script("qstat", f'[ "$1" = -j ] && {{ {details}; }}\n' + says(LISTINGS["sge"].format("Eqw")))
-    assert "can't chdir" in SYSTEMS["sge"]().report(["12"]).statuses["12"].words
+    assert "can't chdir" in SYSTEMS["sge"]().report(["12"]).statuses["12"].message
 
     details = says(
         "Job Id: 12.server\n    job_state = H\n    comment = job held, too many fai\n\tled attempts to run\n"
@@ -108,24 +112,29 @@ def test_a_users_default_filter_does_not_hide_slurm_jobs(commands, monkeypatch):
     assert states("slurm", "12") == {"12": State.STARTED}
 
 
-POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
-
-
 @pytest.mark.parametrize(
     ("system", "words", "kind"),
     [
-        ("slurm", "Socket timed out on send/recv operation", Refusal.PASSING),
-        ("slurm", "Unable to contact slurm controller (connect failure)", Refusal.PASSING),
+        ("slurm", "Socket timed out on send/recv operation", Refusal.TRANSIENT),
+        ("slurm", "Unable to contact slurm controller (connect failure)", Refusal.TRANSIENT),
         ("slurm", f"QOSMaxSubmitJobPerUserLimit\n{POLICY}", Refusal.LIMIT),
         ("slurm", f"QOSMaxWallDurationPerJobLimit\n{POLICY}", Refusal.PERMANENT),
+        ("slurm", f"AssocGrpSubmitJobsLimit\n{POLICY}", Refusal.LIMIT),
+        ("slurm", f"MaxSubmitJobsPerAccount\n{POLICY}", Refusal.LIMIT),
+        ("slurm", f"QOSMaxCpuPerUserLimit\n{POLICY}", Refusal.PERMANENT),
+        ("slurm", f"AssocGrpMemLimit\n{POLICY}", Refusal.PERMANENT),
+        ("slurm", f"MaxCpuPerAccount\n{POLICY}", Refusal.PERMANENT),
+        ("slurm", f"QOSMinGRES\n{POLICY}", Refusal.PERMANENT),
+        ("slurm", POLICY, Refusal.LIMIT_OR_SIZE),
         ("slurm", "Invalid account or account/partition combination specified", Refusal.PERMANENT),
         ("slurm", "Please name a project", Refusal.UNKNOWN),
-        ("pbs", "qsub: cannot connect to server head (errno=111)", Refusal.PASSING),
+        ("pbs", "qsub: cannot connect to server head (errno=111)", Refusal.TRANSIENT),
         ("pbs", "qsub: would exceed queue workq's per-user limit", Refusal.LIMIT),
+        ("pbs", "qsub: would exceed limit on resource ncpus in complex", Refusal.LIMIT_OR_SIZE),
         ("pbs", "qsub: Job violates queue and/or server resource limits", Refusal.PERMANENT),
-        ("sge", "failed receiving gdi request response for mid=1", Refusal.PASSING),
+        ("sge", "failed receiving gdi request response for mid=1", Refusal.TRANSIENT),
         ("sge", 'Job was rejected because job requests unknown queue "x"', Refusal.PERMANENT),
-        ("lsf", "batch system daemon not responding ... still trying", Refusal.PASSING),
+        ("lsf", "batch system daemon not responding ... still trying", Refusal.TRANSIENT),
         ("lsf", "User <ada>: Pending job threshold reached. Job not submitted.", Refusal.LIMIT),
         ("lsf", "x: No such queue. Job not submitted.", Refusal.PERMANENT),
     ],
@@ -139,25 +148,28 @@ def test_sge_tells_of_its_job_limit_by_the_exit_status():
 
 
 @pytest.mark.parametrize(
-    ("system", "out"),
+    ("system", "out", "job_id"),
     [
-        ("slurm", "Submitted batch job 12"),
-        ("slurm", "12;cluster"),
-        ("pbs", "12.head-1.example"),
-        ("pbs", "12"),
-        ("sge", 'Your job 12 ("sse-dask-abcdef") has been submitted'),
-        ("lsf", "Job <12> is submitted to queue <normal>."),
+        ("slurm", "Submitted batch job 12", "12"),
+        ("slurm", "Submitted batch job 12 on cluster far", "12;far"),
+        ("slurm", "12;cluster", "12;cluster"),
+        ("pbs", "12.head-1.example", "12.head-1.example"),
+        ("pbs", "12[].head", "12[].head"),
+        ("pbs", "12", "12"),
+        ("sge", 'Your job 12 ("sse-dask-abcdef") has been submitted', "12"),
+        ("sge", "12.1-4:1", "12"),
+        ("lsf", "Job <12> is submitted to queue <normal>.", "12"),
     ],
 )
-def test_a_sites_banner_is_not_taken_for_the_job_id(system, out):
-    assert SYSTEMS[system]().job_id(Reply(0, f"4000 hours are left\n{out}\n")) == "12"
+def test_a_job_keeps_its_full_name_and_a_sites_banner_is_not_taken_for_it(system, out, job_id):
+    assert SYSTEMS[system]().job_id(Reply(0, f"4000 hours are left\n{out}\n")) == job_id
 
 
 @pytest.mark.parametrize(
     ("system", "command", "found", "none"),
     [
         ("slurm", "squeue", "12\n", says()),
-        ("pbs", "qselect", "12.server\n", says()),
+        ("pbs", "qselect", "12\n", says()),
         ("sge", "qstat", "=====\njob_number:   12\n", says(err="Following jobs do not exist: x", status=1)),
         ("lsf", "bjobs", LISTINGS["lsf"].format("PEND"), says(err="Job <x> is not found", status=255)),
     ],

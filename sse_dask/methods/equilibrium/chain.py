@@ -1,4 +1,4 @@
-"""One Markov chain, from its key to its measurements. Importing this imports Numba."""
+"""Running one Markov chain, from its random seed to its measurements. Importing this module imports Numba."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ from sse_dask.methods.equilibrium.measurements import (
 from sse_dask.methods.equilibrium.paths import Flips
 from sse_dask.methods.equilibrium.sweep import Workspace, run_sweeps
 
-GROWTH = 1.25  # of the capacity. It was generous to begin with, and the number of cuts varies little
+GROWTH = 1.25  # the factor on a capacity that is outgrown. It starts generous, and the number of cuts varies little
 
 
 def run_chain(
@@ -83,7 +83,7 @@ class _Chain:
             self.flips.time[:2] = 0.25, 0.75
 
     def advance(self, sweeps: int) -> Iterator[np.ndarray]:
-        """Yield the rows of these sweeps, some at a time. Each lot overwrites the one before."""
+        """Run these sweeps, and yield their rows of measurements in chunks. Each chunk overwrites the one before."""
         per_call = cost.sweeps_per_call(self.couplings)
         buffer = np.empty((min(per_call, sweeps), row_length(len(self.couplings.deltas))))
         for done in range(0, sweeps, per_call):

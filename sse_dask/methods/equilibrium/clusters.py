@@ -21,7 +21,7 @@ from sse_dask.methods.equilibrium.potential import G, phi
 
 
 class Clusters(NamedTuple):
-    """A forest of the segments. A cluster's values are kept at its root, which is its lowest segment."""
+    """A union-find forest of the segments. A cluster's values are kept at its root, which is its lowest segment."""
 
     parent: np.ndarray  # the root itself, once ``weigh`` has run
     moment: np.ndarray  # ∫ σ dτ
@@ -79,7 +79,7 @@ def _bond_overlapping(couplings: Couplings, segments: Segments, rng: np.ndarray,
 def _first_below(
     cubics: np.ndarray, a: float, b: float, end: np.ndarray, low: int, last: int, level: float
 ) -> tuple[int, float]:
-    """The first segment from ``low`` to ``last`` at whose end φ is below ``level``, and that φ.
+    """Return the first segment from ``low`` to ``last`` at whose end φ is below ``level``, and that φ.
 
     It is usually near, so the search doubles its stride before it bisects.
     """

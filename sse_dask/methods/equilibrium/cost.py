@@ -1,4 +1,4 @@
-"""A chain's time and memory, from its couplings alone."""
+"""Estimates of a chain's time and memory, from its couplings alone."""
 
 import math
 
@@ -18,7 +18,10 @@ CALL_SECONDS = 0.1  # an interrupt waits for the compiled call to end
 
 
 def first_capacity(couplings: Couplings) -> int:
-    """Room for cuts that is rarely outgrown. |σx| ≤ 1, so on average the flips are no more than the new cuts."""
+    """Return a capacity for cuts that is rarely outgrown.
+
+    Since |σx| ≤ 1, there are on average no more flips than new cuts.
+    """
     mean = 2 * couplings.cut_rates[-1]
     return int(mean + 10 * math.sqrt(mean)) + 32
 
@@ -38,7 +41,7 @@ def sweeps_per_call(couplings: Couplings) -> int:
 
 
 def chain_bytes(couplings: Couplings) -> int:
-    """At the peak. A series of m takes another 8 bytes for each sweep."""
+    """Estimate the peak memory of one chain. A series of m takes another 8 bytes for each sweep."""
     M = len(couplings.deltas)
     paths = BYTES_PER_CUT * (first_capacity(couplings) + M)
     rows = 8 * sweeps_per_call(couplings) * row_length(M)

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from sse_dask.physics.densities import PowerLaw, SingleBath
-from sse_dask.physics.panels import positions
-from sse_dask.physics.spectrum import RULE, Spectrum
+from sse_dask.physics.baths.densities import PowerLaw, SingleBath
+from sse_dask.physics.quadrature.panels import positions
+from sse_dask.physics.quadrature.spectrum import RULE, Spectrum
 
 CELL_BITS = 5  # 32 cells in an octave hold G to about 1e-8 of its size
 OCTAVES = 52  # below τ = 1/2. They end at the spacing of the floats near 1, so no shorter lag has a meaning
@@ -26,7 +26,7 @@ SHORTEST_LAG = 2.0 ** -(OCTAVES + 1)
 
 
 class Couplings(NamedTuple):
-    """Every energy is multiplied by β."""
+    """The parameters of the spins and the bath, with every energy multiplied by β."""
 
     deltas: np.ndarray  # (M,)
     K: float  # 0 for one spin
@@ -38,7 +38,7 @@ class Couplings(NamedTuple):
 
 
 def couplings_of(deltas: Sequence[float] | np.ndarray, K: float, bias: float, bath: SingleBath) -> Couplings:
-    """For H = Σ_p (Δ_p/2) σx_p + bias · S − (K/M) Σ_{p≠r} σz_p σz_r, with the bath coupled to S."""
+    """Return the couplings of H = Σ_p (Δ_p/2) σx_p + bias · S − (K/M) Σ_{p≠r} σz_p σz_r, with the bath coupled to S."""
     if not 0 < bath.temperature < math.inf:
         raise ValueError(f"The temperature must be positive and finite, not {bath.temperature}.")
     beta = 1 / float(bath.temperature)
@@ -64,7 +64,7 @@ def couplings_of(deltas: Sequence[float] | np.ndarray, K: float, bias: float, ba
 
 @lru_cache(maxsize=64)
 def bath_terms(bath: SingleBath) -> tuple[float, np.ndarray]:
-    """μ in the user's units, and the cubics of G. They take milliseconds, and serve all points with this bath."""
+    """Return μ in the user's units, and the cubics of G. They take milliseconds and serve all points with this bath."""
     if isinstance(bath.density, PowerLaw) and bath.density.alpha not in (0, 1):  # both are linear in α
         mu, cubics = bath_terms(replace(bath, density=replace(bath.density, alpha=1.0)))
         return bath.density.alpha * mu, bath.density.alpha * cubics
@@ -79,7 +79,7 @@ def bath_terms(bath: SingleBath) -> tuple[float, np.ndarray]:
 
 
 def _modes(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and their shares of μ, that stand for the panels.
+    """Return discrete frequencies, and their shares of μ, that stand in for the panels of the spectrum.
 
     G's integrand is smooth in ω but for J. So one Gauss rule serves a whole octave, however many panels it has, if
     its weights reproduce the octave's moments of J/ω.

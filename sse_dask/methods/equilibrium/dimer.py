@@ -20,7 +20,10 @@ from sse_dask.methods.equilibrium.potential import G
 
 @inlined
 def _log_weight(couplings: Couplings, time: np.ndarray, S: np.ndarray) -> float:
-    """Summed over +- and -+ on each neutral stretch. S[k] follows flip k, so S[−1] precedes flip 0."""
+    """Return the logarithm of a path's weight, summed over +- and -+ on each neutral stretch.
+
+    S[k] follows flip k, so S[−1] precedes flip 0.
+    """
     n = len(S)
     ratio = abs(couplings.deltas[0] / couplings.deltas[1])
     # A neutral stretch has the factor Δ_1² + Δ_2² between equal values of S, and 2 |Δ_1 Δ_2| between opposite ones.
@@ -38,7 +41,7 @@ def _log_weight(couplings: Couplings, time: np.ndarray, S: np.ndarray) -> float:
 
 @inlined
 def _set_paths(S: np.ndarray, flips: Flips) -> None:
-    """With +- on every neutral stretch."""
+    """Set the two spins' paths to ones with the total spin ``S``, taking +- on every neutral stretch."""
     flips.initial[0] = -1 if S[-1] < 0 else 1
     flips.initial[1] = 1 if S[-1] > 0 else -1
     for k in range(len(S)):
@@ -47,7 +50,10 @@ def _set_paths(S: np.ndarray, flips: Flips) -> None:
 
 @inlined
 def swap_phases(couplings: Couplings, flips: Flips, rng: np.ndarray, old_S: np.ndarray, new_S: np.ndarray) -> None:
-    """``exchange_stretches`` must follow, since it draws +- or -+ for the neutral stretches."""
+    """Try to swap the dimer's neutral and polarized stretches, by a Metropolis step.
+
+    ``exchange_stretches`` must follow, since it draws +- or -+ for the neutral stretches.
+    """
     n = flips.used[0]
     if n == 0 or couplings.deltas[0] == 0 or couplings.deltas[1] == 0:
         return  # flipping a path does the same

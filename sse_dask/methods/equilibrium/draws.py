@@ -22,7 +22,7 @@ def _rotated(word: np.uint64, bits: int) -> np.uint64:
 
 @inlined
 def uniform(rng: np.ndarray) -> float:
-    """Strictly between 0 and 1."""
+    """Draw a uniform number strictly between 0 and 1."""
     s0, s1, s2, s3 = rng[0], rng[1], rng[2], rng[3]
     word = _rotated(s0 + s3, 23) + s0
     rng[0] = s0 ^ s1 ^ s3

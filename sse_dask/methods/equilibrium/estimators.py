@@ -1,4 +1,4 @@
-"""Filling a sweep's row, whose layout is in ``measurements.py``."""
+"""The estimators that fill a sweep's row of measurements, whose layout is in ``measurements.py``."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sse_dask.methods.equilibrium.paths import Flips, Segments
 
 @inlined
 def measure_clusters(segments: Segments, clusters: Clusters, row: np.ndarray) -> None:
-    """The flips, σz and the moments of m, each averaged over all outcomes of the clusters' heat bath."""
+    """Measure the flips, σz and the moments of m, each averaged over all outcomes of the clusters' heat bath."""
     first, sigma, root, mean_sign = segments.first, segments.sigma, clusters.parent, clusters.mean_sign
     M = len(first) - 1
     for p in range(M):
@@ -42,7 +42,7 @@ def measure_clusters(segments: Segments, clusters: Clusters, row: np.ndarray) ->
 
 @inlined
 def measure_paths(flips: Flips, sigma: np.ndarray, row: np.ndarray) -> None:
-    """The populations, σz σz and m, as means over τ. ``sigma`` is scratch."""
+    """Measure the populations, σz σz and m, as means over τ. ``sigma`` is scratch space."""
     M, n = len(sigma), flips.used[0]
     populations = SCALARS + 2 * M
     is_resolved = M <= MOST_RESOLVED_SPINS

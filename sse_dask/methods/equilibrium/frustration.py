@@ -17,12 +17,12 @@ from sse_dask.methods.equilibrium.draws import exponential, uniform
 from sse_dask.methods.equilibrium.paths import Cuts, Flips, Segments
 from sse_dask.methods.equilibrium.potential import G, phi
 
-PATH_LOOKUPS = 16  # of G for each cut, spent on flips of whole paths: about as dear as the clusters
+PATH_LOOKUPS = 16  # look-ups of G per cut that flips of whole paths may spend: about the cost of the clusters
 NO_FLIP = -1
 
 
 class Scratch(NamedTuple):
-    """One entry for each spin."""
+    """Work buffers for the moves at K < 0, with one entry for each spin."""
 
     sigma: np.ndarray
     partner: np.ndarray
@@ -37,7 +37,7 @@ class Scratch(NamedTuple):
 
 @inlined
 def _accepts_step(couplings: Couplings, cuts: Cuts, left: int, right: int, step: int, least_gain: float) -> bool:
-    """Whether adding ``step`` = ±1 to S between two cuts gains more than ``least_gain``.
+    """Return whether adding ``step`` = ±1 to S between two cuts gains more than ``least_gain``.
 
     The sum over the charges works outwards, and stops once those that remain cannot change the answer.
     """
@@ -100,7 +100,7 @@ def flip_runs(couplings: Couplings, cuts: Cuts, segments: Segments, rng: np.ndar
 
 @inlined
 def _pair_spins(rng: np.ndarray, order: np.ndarray, partner: np.ndarray) -> None:
-    """At random. An odd one out is its own partner."""
+    """Pair the spins at random. An odd one out is its own partner."""
     M = len(order)
     for p in range(M):
         place = int((p + 1) * uniform(rng))
@@ -114,7 +114,7 @@ def _pair_spins(rng: np.ndarray, order: np.ndarray, partner: np.ndarray) -> None
 
 @inlined
 def _try_exchange(deltas: np.ndarray, flips: Flips, partner: np.ndarray, k: int, j: int, rng: np.ndarray) -> bool:
-    """Hand the flips k and j to their spins' partners, by a heat bath."""
+    """Try to hand the flips k and j to their spins' partners, by a heat bath, and return whether that was done."""
     p, r = flips.spin[k], flips.spin[j]
     ratio = abs(deltas[partner[p]] / deltas[p] * deltas[partner[r]] / deltas[r])
     if uniform(rng) * (1 + ratio) >= ratio:
@@ -156,7 +156,7 @@ def exchange_stretches(deltas: np.ndarray, flips: Flips, rng: np.ndarray, scratc
 
 @inlined
 def _local_gain_of_path(couplings: Couplings, flips: Flips, p: int, sigma: np.ndarray, charge: np.ndarray) -> float:
-    """The gain from κ and the bias if σ_p changes sign everywhere. This also fills in the charges."""
+    """Return the gain from κ and the bias if σ_p changes sign everywhere, and fill in the charges."""
     n = flips.used[0]
     S = 0.0
     for r in range(len(sigma)):

@@ -11,31 +11,37 @@ from typing import ClassVar
 
 import numpy as np
 
-from sse_dask.methods.equilibrium.method import Chains, Length
-from sse_dask.methods.interface import Plan, Report
-from sse_dask.physics.hamiltonians import MeanFieldSpin
+from sse_dask.methods.equilibrium.solver import ChainSolver, Length
+from sse_dask.methods.solver import Plan, Report
+from sse_dask.physics.models.hamiltonians import MeanFieldSpin
 from sse_dask.statistics.assessment import Assessment
 from sse_dask.statistics.diagnosis import Diagnosis
 from sse_dask.statistics.estimate import Estimate, group_factor
 from sse_dask.statistics.tally import GROUPS, Tally
 
-NARROWING = 3  # of the bracket, when the interpolation's error is too large
+NARROWING = 3  # the bracket shrinks by this factor when the interpolation's error is too large
 MOST_BRACKETS = 16
-DOUBT = 2.5  # standard errors by which the susceptibility is raised, to see whether the array might order after all
-MOST_SECONDS = 600  # that a point without a cap may seem to need. At the transition itself no count is enough
+ORDERING_STDERRS = 2.5  # the susceptibility is raised by so many, to see whether the array might order after all
+MOST_SECONDS = 600  # a point without a cap is given up if it seems to need more. At the transition no count is enough
 
 
 @dataclass(frozen=True)
 class Bracket(Length):
+    """The plan for the array: the chains' length, and the range of the felt bias y in which they run."""
+
     low: float
     high: float
     number: int  # of brackets so far
 
 
-class MeanField(Chains[Bracket]):
+class MeanFieldSolver(ChainSolver[Bracket]):
+    """The solver for the array's thermal state, which narrows a bracket around the self-consistent bias."""
+
     plan_type: ClassVar[type[Plan]] = Bracket
-    settings: ClassVar[dict[str, Report]] = Chains.settings | {"mean_field": Report("bias that a spin feels", "energy")}
-    biases: ClassVar[dict[str, Report]] = Chains.biases | {
+    settings: ClassVar[dict[str, Report]] = ChainSolver.settings | {
+        "mean_field": Report("bias that a spin feels", "energy")
+    }
+    biases: ClassVar[dict[str, Report]] = ChainSolver.biases | {
         "interpolation": Report("the populations' error from interpolating to the self-consistent bias")
     }
 
@@ -46,19 +52,19 @@ class MeanField(Chains[Bracket]):
         return model.K + model.induced
 
     @property
-    def _possible(self) -> tuple[float, float]:
-        """The range of y, since 0 ≤ |m| ≤ 1."""
-        pull = abs(self.problem.bias)
-        return max(pull + 2 * min(self._K_r, 0), 0), pull + 2 * max(self._K_r, 0)
+    def _bias_range(self) -> tuple[float, float]:
+        """The range in which y can lie, given that 0 ≤ |m| ≤ 1."""
+        applied_bias = abs(self.problem.bias)
+        return max(applied_bias + 2 * min(self._K_r, 0), 0), applied_bias + 2 * max(self._K_r, 0)
 
     def first_plan(self) -> Bracket:
-        length, (low, high) = self._first_length(), self._possible
+        length, (low, high) = self._first_length(), self._bias_range
         if high == low:  # the solution is known, and any bracket that starts there will do
             high += self.problem.bath.temperature + low
         return Bracket(length.sweeps, length.burn_in, low, high, 1)
 
     def _biases(self, plan: Bracket) -> Sequence[float]:
-        """Negative, so that ⟨σz⟩ is positive."""
+        """Return the three biases at which the chains run. They are negative, so that ⟨σz⟩ is positive."""
         return (0.0 - np.linspace(plan.low, plan.high, 3)).tolist()
 
     def describe(self, plan: Bracket) -> str:
@@ -80,22 +86,27 @@ class MeanField(Chains[Bracket]):
         is_hopeless = self.request.realizations is None and needed * self.cost(plan).seconds > MOST_SECONDS
         return is_hopeless or super().gives_up(plan, assessment, needed, cap)
 
-    def _field(self, c: Callable[[float], float]) -> float:
-        """The stable solution y. c falls, so there is one, and bisection finds it."""
-        low, high = self._possible
-        pull = abs(self.problem.bias)
-        if pull == 0 and 2 * self._K_r * c(0.0) <= 1:
+    def _self_consistent_bias(self, c: Callable[[float], float]) -> float:
+        """Return the stable self-consistent y. Since c falls with y there is just one, and bisection finds it."""
+        low, high = self._bias_range
+        applied_bias = abs(self.problem.bias)
+        if applied_bias == 0 and 2 * self._K_r * c(0.0) <= 1:
             return 0.0
         while high - low > 1e-12 * high:
             middle = (low + high) / 2
-            if middle * (1 - 2 * self._K_r * c(middle)) < pull:
+            if middle * (1 - 2 * self._K_r * c(middle)) < applied_bias:
                 low = middle
             else:
                 high = middle
         return high
 
-    def _solved(self, plan: Bracket, nodes: np.ndarray, degree: int, boost: float = 1.0) -> tuple[np.ndarray, float]:
-        """The array's channels and y, from one spin's channels at the ``nodes`` (3, C). ``boost`` multiplies c."""
+    def _array_channels(
+        self, plan: Bracket, nodes: np.ndarray, degree: int, boost: float = 1.0
+    ) -> tuple[np.ndarray, float]:
+        """Return the array's channels and y, from one spin's channels at the ``nodes`` (3, C).
+
+        ``degree`` is that of the interpolation, and ``boost`` multiplies c.
+        """
         index = {name: int(numbers.flat[0]) for name, numbers in self.problem.channels.index.items()}
         y_nodes = np.linspace(plan.low, plan.high, 3)
         c_nodes = nodes[:, index["susceptibility"]].copy()
@@ -107,7 +118,7 @@ class MeanField(Chains[Bracket]):
         def c(y: float) -> float:
             return boost / np.sqrt(max(interpolated(c_nodes**-2.0, y), np.finfo(float).tiny))
 
-        y = self._field(c)
+        y = self._self_consistent_bias(c)
         m = min(y * c(y), 1.0) * (-1 if self.problem.bias > 0 else 1)
         chi = interpolated(nodes[:, index["susceptibility"]], y)
         sx = interpolated(nodes[:, index["sx"]], y)
@@ -116,22 +127,24 @@ class MeanField(Chains[Bracket]):
     @np.errstate(all="ignore")
     def estimate(self, plan: Bracket, tally: Tally) -> Estimate:
         spin = super().estimate(plan, tally)
-        mean, y = self._solved(plan, spin.mean, 2)
+        mean, y = self._array_channels(plan, spin.mean, 2)
 
         def shifts(degree: int, centre: np.ndarray) -> np.ndarray:
-            return np.array([self._solved(plan, spin.mean + moved, degree)[0] - centre for moved in spin.jackknife])
+            return np.array(
+                [self._array_channels(plan, spin.mean + moved, degree)[0] - centre for moved in spin.jackknife]
+            )
 
         def scatter(moves: np.ndarray) -> np.ndarray:
             return np.sqrt((moves**2).sum(0) * (GROUPS - 1) / GROUPS) * group_factor(min(spin.samples, GROUPS))
 
-        linear = self._solved(plan, spin.mean, 1)[0]
+        linear = self._array_channels(plan, spin.mean, 1)[0]
         moves = shifts(2, mean)
         stderr, noise = scatter(moves), scatter(shifts(1, linear) - moves)
-        stderr = np.hypot(stderr, self._rarest_sx(plan, 2 * tally.batches))
+        stderr = np.hypot(stderr, self._sx_error_floor(plan, 2 * tally.batches))
         if y == 0:  # every replica gives m = 0, also where the array is within its error of ordering
             relative = spin.stderr[0, -1] / spin.mean[0, -1]
-            ordering = self._solved(plan, spin.mean, 2, 1 + DOUBT * relative)[0]
-            stderr[:-1] = np.maximum(stderr, np.abs(ordering - mean) / DOUBT)[:-1]
+            ordering = self._array_channels(plan, spin.mean, 2, 1 + ORDERING_STDERRS * relative)[0]
+            stderr[:-1] = np.maximum(stderr, np.abs(ordering - mean) / ORDERING_STDERRS)[:-1]
         return replace(
             spin,
             samples=min(spin.samples, GROUPS),  # the errors come from the groups
@@ -153,7 +166,10 @@ class MeanField(Chains[Bracket]):
 
 
 def _polynomial(x: np.ndarray, values: np.ndarray, at: float, degree: int) -> float:
-    """Through three points, or for degree 1 through the nearest two. Outside them it is a line in any case."""
+    """Evaluate at ``at`` the parabola through three points, or for degree 1 the line through the nearest two.
+
+    Outside the points, the parabola is continued by its tangent.
+    """
     slopes = np.diff(values) / np.diff(x)
     near = 0 if at < x[1] else 1
     line = values[near] + slopes[near] * (at - x[near])

@@ -17,7 +17,10 @@ SCALARS = 5
 
 
 class Observables(NamedTuple):
-    """The shapes follow any leading axis. m is the mean of σz over the spins and over τ."""
+    """The observables of a chain, where m is the mean of σz over the spins and over τ.
+
+    The shapes given below follow any leading axis.
+    """
 
     sx: np.ndarray  # (M,)
     sz: np.ndarray  # (M,)
@@ -37,7 +40,7 @@ class Measurements:
     m_series: np.ndarray | None  # (sweeps,): m of the paths themselves, if it was asked for
 
     def autocorrelation_time(self, name: str) -> np.ndarray:
-        """In sweeps, such that the mean has the variance 2τ · variance / sweeps.
+        """Return the autocorrelation time τ in sweeps, for which the mean's variance is 2τ · variance / sweeps.
 
         It is 1/2 for independent sweeps and for a constant, and too small unless a block is much longer than τ.
         """
@@ -51,15 +54,15 @@ def row_length(M: int) -> int:
     return SCALARS + 2 * M + populations
 
 
-def _beyond_scalars(rows: np.ndarray, M: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Views of the flips or σx, of σz and of the populations."""
+def _vector_columns(rows: np.ndarray, M: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return views of the columns for the flips or σx, for σz and for the populations."""
     rest = rows[..., SCALARS:]
     return rest[..., :M], rest[..., M : 2 * M], rest[..., 2 * M :]
 
 
 def as_observables(rows: np.ndarray, M: int) -> Observables:
     """Name the columns of rows that have been through ``symmetrize``."""
-    sx, sz, population = _beyond_scalars(rows, M)
+    sx, sz, population = _vector_columns(rows, M)
     return Observables(sx, sz, rows[..., SZSZ], population, rows[..., M1], rows[..., M2], rows[..., M4])
 
 
@@ -67,8 +70,8 @@ def symmetrize(rows: np.ndarray, couplings: Couplings) -> None:
     """Average over equal spins and, without a bias, over σ → −σ. Turn the numbers of flips into σx."""
     deltas = couplings.deltas
     M = len(deltas)
-    flips, sz, population = _beyond_scalars(rows, M)
-    equal_spins, equal_populations = _equals(tuple(deltas.tolist()))
+    flips, sz, population = _vector_columns(rows, M)
+    equal_spins, equal_populations = _equivalent_sets(tuple(deltas.tolist()))
     _average_within(flips, equal_spins)
     _average_within(sz, equal_spins)
     flips *= np.divide(-2, deltas, out=np.zeros(M), where=deltas != 0)
@@ -81,19 +84,19 @@ def symmetrize(rows: np.ndarray, couplings: Couplings) -> None:
 
 
 @lru_cache(maxsize=64)
-def _equals(deltas: tuple[float, ...]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The sets of equal spins, and of the configurations that exchanging those turns into one another."""
+def _equivalent_sets(deltas: tuple[float, ...]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return the sets of equal spins, and the sets of configurations that exchanging those turns into one another."""
     M = len(deltas)
     _, kind = np.unique(np.abs(deltas), return_inverse=True)
     if M > MOST_RESOLVED_SPINS:
-        return _sets_of(kind), []
+        return _repeated_indices(kind), []
     is_down = (np.arange(2**M)[:, None] >> np.arange(M)[::-1]) & 1
     downs_of_each_kind = is_down @ (M + 1) ** kind  # as the digits of one number
-    return _sets_of(kind), _sets_of(downs_of_each_kind)
+    return _repeated_indices(kind), _repeated_indices(downs_of_each_kind)
 
 
-def _sets_of(labels: np.ndarray) -> list[np.ndarray]:
-    """The places of each label that comes more than once."""
+def _repeated_indices(labels: np.ndarray) -> list[np.ndarray]:
+    """Return the indices of each label that occurs more than once."""
     sets = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     return [members for members in sets if len(members) > 1]
 

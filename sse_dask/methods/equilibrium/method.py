@@ -1,209 +1,32 @@
-"""The equilibrium as a method. A realization is one Markov chain.
+"""The thermal state as a method, which samples paths in imaginary time."""
 
-A batch is a pair of chains, one started ordered and one disordered, and their mean is one sample. Samples are
-independent, so the standard error holds whatever the autocorrelation. What can go wrong is that a chain remembers its
-start, and three measures of that lengthen the chains: the pair's difference, the drift along them, and τ.
-"""
+from dataclasses import dataclass
+from typing import ClassVar
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import ClassVar, Generic, TypeVar
-
-import numpy as np
-
-from sse_dask import limits
-from sse_dask.errors import InputError
-from sse_dask.methods.equilibrium import cost
-from sse_dask.methods.equilibrium.couplings import Couplings, couplings_of
-from sse_dask.methods.equilibrium.measurements import BLOCKS, Observables
-from sse_dask.methods.interface import Batch, Cost, Method, Plan, Report, Streams
-from sse_dask.physics.hamiltonians import Spins
-from sse_dask.physics.thermal import Thermal
-from sse_dask.statistics.assessment import Assessment
-from sse_dask.statistics.diagnosis import Diagnosis, Test, is_finite
-from sse_dask.statistics.estimate import Estimate
-from sse_dask.statistics.tally import Tally
-
-FIRST_SWEEPS = (128, 4096)  # the least and most of a first chain
-FIRST_SECONDS = 4e-3  # of a first chain, against which setting it up costs little
-CHAIN_OVERHEAD = 4e-4  # seconds
-BURN_IN_SHARE = 4  # a chain measures this many times as long as it burns in
-GROWTH = 4  # of a chain that is too short
-MOST_SWEEPS, MOST_SECONDS = 2**20, 20.0  # of an automatic chain
-FIRST_ROUND, FEWEST = 16, 8  # pairs
-
-BURN_IN_TAUS = 8  # autocorrelation times that the burn-in must last
-SIGNIFICANT = 3.7  # standard errors of a difference. With few samples it takes more, as Student's t has it
-NEGLIGIBLE = 1e-5  # a difference or a scatter between chains that is not worth a longer chain
+from sse_dask.methods.equilibrium.mean_field import MeanFieldSolver
+from sse_dask.methods.equilibrium.solver import EquilibriumSolver
+from sse_dask.methods.method import Method
+from sse_dask.methods.registry import DEFAULT, register
+from sse_dask.methods.solver import Solver
+from sse_dask.physics.problems.problem import Problem
 
 
-@dataclass(frozen=True)
-class Length(Plan):
-    sweeps: int
-    burn_in: int
+@register
+@dataclass(frozen=True, kw_only=True)
+class MarkovChains(Method):
+    """Path-integral Monte Carlo for the thermal state.
 
+    Each Markov chain discards ``burn_in`` sweeps and then measures ``sweeps``. By default both are chosen
+    automatically.
+    """
 
-AnyLength = TypeVar("AnyLength", bound=Length)
-
-_couplings_of = lru_cache(maxsize=64)(couplings_of)
-
-
-def _as_channels(measured: Observables, susceptibility: np.ndarray | float = 0.0) -> np.ndarray:
-    """In the order of ``Thermal.channels``."""
-    parts = measured.sx, measured.sz, measured.szsz, measured.population, measured.m2, measured.m4, susceptibility
-    return np.concatenate([np.atleast_1d(part) for part in parts])
-
-
-class Chains(Method[Thermal, AnyLength], Generic[AnyLength]):
-    """Tallies have an output for each bias at which the chains run."""
+    sweeps: int | None = None
+    burn_in: int | None = None
 
     name: ClassVar[str] = "equilibrium"
-    plan_type: ClassVar[type[Plan]] = Length
-    settings: ClassVar[dict[str, Report]] = {
-        "sweeps": Report("sweeps that each chain measures", pooled=min),
-        "burn_in": Report("sweeps that each chain discards", pooled=min),
-        "autocorrelation_time": Report("longest autocorrelation time, in sweeps"),
-    }
-    biases: ClassVar[dict[str, Report]] = {"burn_in": Report("what the populations remember of the start")}
+    _questions = ("equilibrate",)
+    _spellings = (DEFAULT,)
+    _preference = 1
 
-    def _biases(self, plan: AnyLength) -> Sequence[float]:
-        return [self.problem.bias]
-
-    def _couplings(self, bias: float) -> Couplings:
-        problem = self.problem
-        K = problem.model.K if isinstance(problem.model, Spins) else 0.0
-        unbiased = _couplings_of(problem.deltas, K, 0.0, problem.bath)
-        return unbiased._replace(bias=bias / problem.bath.temperature)
-
-    # Planning.
-
-    def _first_length(self) -> Length:
-        couplings = self._couplings(0.0)
-        needed = cost.chain_bytes(couplings)
-        if needed > limits.TASK_BYTES:
-            raise InputError(
-                f"One chain would need {needed / 2**30:.3g} GiB of memory, and the limit is "
-                f"{limits.TASK_BYTES // 2**30} GiB. Raise bath.temperature."
-            )
-        affordable = 2 ** math.floor(math.log2(FIRST_SECONDS / cost.sweep_seconds(couplings)))
-        sweeps = math.ceil((self.request.sweeps or np.clip(affordable, *FIRST_SWEEPS)) / BLOCKS) * BLOCKS
-        return Length(sweeps, sweeps // BURN_IN_SHARE if self.request.burn_in is None else self.request.burn_in)
-
-    def allows(self, plan: AnyLength) -> bool:
-        first = self._first_length()
-        has_sweeps = self.request.sweeps is None or plan.sweeps == first.sweeps
-        return has_sweeps and self.request.burn_in in (None, plan.burn_in)
-
-    def describe(self, plan: AnyLength) -> str:
-        return f"chains of {plan.burn_in:,} + {plan.sweeps:,} sweeps"
-
-    def batch_size(self, plan: AnyLength) -> int:
-        return 2 * len(self._biases(plan))
-
-    def first_round(self, plan: AnyLength) -> int:
-        return FIRST_ROUND
-
-    def fewest_batches(self, plan: AnyLength) -> int:
-        return FEWEST
-
-    def cost(self, plan: AnyLength) -> Cost:
-        couplings = self._couplings(0.0)
-        chain = CHAIN_OVERHEAD + (plan.sweeps + plan.burn_in) * cost.sweep_seconds(couplings)
-        return Cost(self.batch_size(plan) * chain, cost.chain_bytes(couplings))
-
-    def refined(self, plan: AnyLength, assessment: Assessment) -> AnyLength | None:
-        if assessment.sound or self.request.sweeps is not None or self.request.burn_in is not None:
-            return None
-        longer = replace(plan, sweeps=GROWTH * plan.sweeps, burn_in=GROWTH * plan.burn_in)
-        is_affordable = self.cost(longer).seconds <= MOST_SECONDS * self.batch_size(plan)
-        return longer if is_affordable and longer.sweeps <= MOST_SWEEPS else None
-
-    def gives_up(self, plan: AnyLength, assessment: Assessment, needed: float, cap: int) -> bool:
-        return not assessment.sound
-
-    # Sampling.
-
-    def run(self, plan: AnyLength, streams: Streams, batches: Sequence[Batch]) -> Iterator[Tally]:
-        for batch in batches:
-            pairs = [self._pair(plan, streams, batch.index, bias) for bias in self._biases(plan)]
-            mean, difference, drift, variance = np.stack(pairs, 1)
-            yield Tally.of_sample(batch.index, mean, {"start": difference, "drift": drift}, {"variance": variance})
-
-    def _pair(self, plan: AnyLength, streams: Streams, index: int, bias: float) -> np.ndarray:
-        """(4, C): the two chains' mean, half their difference, their drift, and the variance of one sweep."""
-        from sse_dask.methods.equilibrium.chain import run_chain  # imports Numba
-
-        keys = streams.generator(self.name, self.problem.key, plan, bias, index).integers(2**63, size=(2, 3))
-        ordered, disordered = (
-            run_chain(self._couplings(bias), key.tolist(), ordered=start, burn_in=plan.burn_in, sweeps=plan.sweeps)
-            for key, start in zip(keys, (True, False))
-        )
-        # The chains are independent, so the product of their means is an unbiased ⟨m⟩².
-        spread = (ordered.mean.m2 + disordered.mean.m2) / 2 - ordered.mean.m * disordered.mean.m
-        first, second = (
-            _as_channels(chain.mean, self.problem.bare_susceptibility * spread) for chain in (ordered, disordered)
-        )
-        drifts = [
-            _as_channels(Observables(*(blocks[: BLOCKS // 2].mean(0) - blocks.mean(0) for blocks in chain.blocks)))
-            for chain in (ordered, disordered)
-        ]
-        variance = (_as_channels(ordered.variance) + _as_channels(disordered.variance)) / 2
-        return np.stack([(first + second) / 2, (first - second) / 2, (drifts[0] + drifts[1]) / 2, variance])
-
-    # Judging.
-
-    def _autocorrelation_time(self, plan: AnyLength, tally: Tally) -> float:
-        """From the scatter between whole chains, which also shows a mode that is slower than any of them."""
-        values, start = tally.values, tally.checks["start"]
-        between = values.m2 / max(values.count - 1, 1) + start.m2 / start.count + start.mean**2
-        within = tally.sums["variance"] / values.count
-        counts = between > NEGLIGIBLE**2
-        counts[:, self.problem.channels.index["susceptibility"]] = False
-        return float((plan.sweeps / 2 * between[counts] / (between + within)[counts]).max(initial=0.5))
-
-    def _rarest_sx(self, plan: AnyLength, chains: int) -> np.ndarray:
-        """(C,): the error of ⟨σx⟩ that two flips more or less make. A hot spin may never have flipped at all."""
-        beta_deltas = np.abs(self._couplings(0.0).deltas)
-        error = np.zeros(self.problem.channels.count)
-        error[self.problem.channels.index["sx"][0]] = np.minimum(4 / (beta_deltas * plan.sweeps * chains), beta_deltas)
-        return error
-
-    def estimate(self, plan: AnyLength, tally: Tally) -> Estimate:
-        settings = {"sweeps": plan.sweeps, "burn_in": plan.burn_in}
-        tau = {"autocorrelation_time": self._autocorrelation_time(plan, tally)}
-        plain = Estimate.plain(self.name, tally, tally.batches * self.batch_size(plan), settings | tau)
-        with np.errstate(all="ignore"):
-            stderr = np.hypot(plain.stderr, self._rarest_sx(plan, 2 * tally.batches))
-            # Most of a measured difference is noise, which the standard error has already. Only the rest is a bias.
-            threshold = SIGNIFICANT * (1 + SIGNIFICANT / tally.batches)
-            beyond_noise = [np.abs(mean) - threshold * noise for mean, noise in plain.biases.values()]
-        memory = np.maximum(np.max(beyond_noise, (0, 1)), 0)[None]
-        return replace(plain, stderr=stderr, biases={"burn_in": np.stack([memory, np.zeros_like(memory)])}, sums={})
-
-    def diagnose(self, estimate: Estimate) -> Diagnosis:
-        settings = estimate.settings
-        memory = float((estimate.biases["burn_in"][0] * self.goal.everything).max())
-        tau = settings["autocorrelation_time"]
-        is_fixed = self.request.sweeps is not None or self.request.burn_in is not None
-        remedy = (
-            "Raise or remove equilibrium.sweeps and equilibrium.burn_in."
-            if is_fixed
-            else "That happens at a first-order transition. Raise bath.temperature, or set equilibrium.sweeps higher."
-        )
-        disagree = f"chains started ordered and disordered disagree, or still drift, by {memory:.2g} or more. {remedy}"
-        too_short = f"the burn-in of {settings['burn_in']:,} sweeps is short against τ = {tau:.3g}. {remedy}"
-        tests = [
-            Test(is_finite(estimate), "the estimate is not a number."),
-            Test(np.array([memory <= NEGLIGIBLE]), disagree),
-            Test(np.array([settings["burn_in"] >= BURN_IN_TAUS * tau]), too_short),
-        ]
-        return Diagnosis(tests)
-
-
-class Equilibrium(Chains[Length]):
-    """For spins in one bath."""
-
-    def first_plan(self) -> Length:
-        return self._first_length()
+    def _solver_type(self, problem: Problem) -> type[Solver]:
+        return MeanFieldSolver if problem.has_mean_field else EquilibriumSolver

@@ -49,7 +49,7 @@ class Cuts(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """Spin p has the segments from first[p] up to first[p + 1], in the order of time."""
+    """The segments of all paths. Spin p has those from first[p] up to first[p + 1], in the order of time."""
 
     first: np.ndarray  # (M + 1,)
     start: np.ndarray
@@ -72,7 +72,7 @@ class Segments(NamedTuple):
 
 @inlined
 def _first_above(values: np.ndarray, count: int, x: float) -> int:
-    """The first of ``count`` rising values that exceeds x, or ``count``."""
+    """Return the index of the first of ``count`` rising values that exceeds x, or ``count`` if none does."""
     low, high = 0, count
     while low < high:
         middle = (low + high) // 2

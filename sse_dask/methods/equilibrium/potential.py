@@ -13,7 +13,7 @@ _FIRST_CELL = int(np.float64(SHORTEST_LAG).view(np.int64)) >> _POSITION_BITS
 
 @inlined
 def G(cubics: np.ndarray, lag: float) -> float:
-    """For −1 ≤ lag ≤ 1."""
+    """Return the potential G between two flips that are ``lag`` apart, for −1 ≤ lag ≤ 1."""
     tau = max(min(abs(lag), 1 - abs(lag)), SHORTEST_LAG)
     bits = np.float64(tau).view(np.int64)
     cell = np.uint64((bits >> _POSITION_BITS) - _FIRST_CELL)  # unsigned, which spares the test for a negative index
@@ -23,5 +23,5 @@ def G(cubics: np.ndarray, lag: float) -> float:
 
 @inlined
 def phi(cubics: np.ndarray, a: float, b: float, tau: float) -> float:
-    """φ(τ) = G(τ − a) − G(τ − b). It falls all the way from b around the circle to a."""
+    """Return φ(τ) = G(τ − a) − G(τ − b), which falls all the way from b around the circle to a."""
     return G(cubics, tau - a) - G(cubics, tau - b)

@@ -14,7 +14,7 @@ from sse_dask.methods.equilibrium.paths import Cuts, Flips, Segments, draw_cuts,
 
 
 class Workspace(NamedTuple):
-    """Nothing in it carries over from one sweep to the next."""
+    """The work buffers of a sweep. Nothing in them carries over from one sweep to the next."""
 
     cuts: Cuts
     segments: Segments

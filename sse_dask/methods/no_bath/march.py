@@ -1,6 +1,6 @@
 """The Schrödinger equation in double precision, split into half a dwell, a tunnelling and half a dwell.
 
-With no fields to draw, the grid need not be even. The step is halved until Richardson's extrapolation settles.
+With no noise to draw, the grid need not be even. The step is halved until Richardson's extrapolation settles.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,11 @@ import numpy as np
 
 from sse_dask import limits
 from sse_dask.compiling import compiled, inlined
-from sse_dask.physics.problem import Dynamics
+from sse_dask.physics.problems.problem import DynamicsProblem
 
 CHUNK = 2**16  # steps whose tables are in memory at once
 ROUNDING_PER_STEP = 1e-15
-LEAST_WEIGHT = 1e-14  # of a pure state in ρ(0)
+LEAST_WEIGHT = 1e-14  # a pure state with less weight in ρ(0) is left out
 
 
 class Hamiltonian(NamedTuple):
@@ -27,15 +27,15 @@ class Hamiltonian(NamedTuple):
 @inlined
 def _dwell(psi: np.ndarray, H: Hamiltonian, duration: float, bias_area: float) -> None:
     rows, d = psi.shape
-    felt = 0.0  # −2 K_r ⟨σz⟩
+    mean_field_bias = 0.0  # −2 K_r ⟨σz⟩
     if H.mean_field:
         for row in range(rows):
             for a in range(d):
-                felt -= 4 * H.mean_field * H.s[a] * (psi[row, a].real ** 2 + psi[row, a].imag ** 2)
+                mean_field_bias -= 4 * H.mean_field * H.s[a] * (psi[row, a].real ** 2 + psi[row, a].imag ** 2)
     for a in range(d):
-        turn = np.exp(-1j * ((H.energy[a] + felt * H.s[a]) * duration + H.s[a] * bias_area))
+        phase_factor = np.exp(-1j * ((H.energy[a] + mean_field_bias * H.s[a]) * duration + H.s[a] * bias_area))
         for row in range(rows):
-            psi[row, a] *= turn
+            psi[row, a] *= phase_factor
 
 
 @inlined
@@ -54,7 +54,7 @@ def _tunnel(psi: np.ndarray, H: Hamiltonian, area: float, rotated: np.ndarray) -
 
 
 @compiled
-def _march(
+def _split_steps(
     psi: np.ndarray,
     H: Hamiltonian,
     t: np.ndarray,
@@ -78,14 +78,20 @@ def _march(
                     saved[output[j], row, a] = psi[row, a]
 
 
-def _solve(problem: Dynamics, marks: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The channels at the output times, with counts[i] equal steps from marks[i] to marks[i + 1]."""
-    system, drive = problem.system, problem.drive
+def _solve(problem: DynamicsProblem, marks: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the channels at the output times, with counts[i] equal steps from marks[i] to marks[i + 1]."""
+    system, drive = problem.diagonal, problem.diagonal.drive
     weights, states = np.linalg.eigh(system.rho)
     present = weights > LEAST_WEIGHT
     psi = np.array((states[:, present] * np.sqrt(weights[present])).T, complex, order="C")
     levels, vectors = np.linalg.eigh(system.tunnelling.astype(complex))
-    H = Hamiltonian(system.s.copy(), problem.energy.copy(), levels, np.ascontiguousarray(vectors), system.mean_field)
+    H = Hamiltonian(
+        system.s.copy(),
+        problem.diagonal.shifted_energy.copy(),
+        levels,
+        np.ascontiguousarray(vectors),
+        system.mean_field,
+    )
     steps_to_mark = np.r_[0, np.cumsum(counts)]
     steps_to_output = steps_to_mark[np.searchsorted(marks, problem.times)]
     saved = np.repeat(psi[None], len(problem.times), 0)
@@ -96,16 +102,16 @@ def _solve(problem: Dynamics, marks: np.ndarray, counts: np.ndarray) -> np.ndarr
         output = np.full(last - first, -1)
         output[steps_to_output[due] - first - 1] = due
         area = np.ascontiguousarray(drive.delta_integral(t[::2]))
-        _march(psi, H, t, drive.bias_integral(t), area, output, saved, np.empty(len(levels), complex))
+        _split_steps(psi, H, t, drive.bias_integral(t), area, output, saved, np.empty(len(levels), complex))
     rho = np.einsum("tra,trb->tab", saved, saved.conj())
     rho[problem.times == 0] = system.rho
-    return problem.readout.of_state(rho)
+    return problem.diagonal_readout.of_state(rho)
 
 
 def extrapolate(
-    problem: Dynamics, marks: np.ndarray, counts: np.ndarray, accuracy: float
+    problem: DynamicsProblem, marks: np.ndarray, counts: np.ndarray, accuracy: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The channels, their errors and the longest step, after as many halvings of this grid as it takes."""
+    """Return the channels, their errors and the longest step, after halving this grid as often as it takes."""
     coarse, previous = _solve(problem, marks, counts), None
     while True:
         counts = 2 * counts

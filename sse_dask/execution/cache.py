@@ -1,0 +1,51 @@
+"""The shared parts that outlast a run, so that the next call in this process need not build them again.
+
+Only the schedulers that run in this process use it. A cluster's workers hold a part for as long as a run needs it and
+no longer, since Dask has to account for their memory.
+"""
+
+import threading
+from contextlib import suppress
+
+import dask.config
+from cachetools import LRUCache
+from dask.utils import parse_bytes
+
+from sse_dask.costs import Shared
+from sse_dask.execution.graph import Outcome, build_shared
+from sse_dask.execution.sizes import bytes_held
+from sse_dask.fingerprint import source_fingerprint
+
+SETTING, USUAL_SIZE = "sse-dask.cache-size", "256 MiB"  # in Dask's configuration
+
+_lock = threading.Lock()
+_built: LRUCache[Shared, Outcome] = LRUCache(0)
+
+
+def _cache() -> LRUCache[Shared, Outcome]:
+    """Return the cache, which starts anew whenever its size is set to another value."""
+    global _built
+    size = parse_bytes(dask.config.get(SETTING, USUAL_SIZE))
+    if size != _built.maxsize:
+        _built = LRUCache(size, getsizeof=bytes_held)
+    return _built
+
+
+def build_once(part: Shared) -> Outcome:
+    """Return the outcome of ``build_shared``, from the cache if it is there.
+
+    Equal parts are built identically, so the cache changes no bit of a result.
+    """
+    with _lock:
+        outcome = _cache().get(part)
+    if outcome is None:
+        outcome = build_shared(source_fingerprint(), part)
+    if outcome.value is not None:
+        with _lock, suppress(ValueError):  # raised for a part that is larger than the whole cache
+            _cache()[part] = outcome  # also after a hit, since it may have grown by further jumps
+    return outcome
+
+
+def clear() -> None:
+    with _lock:
+        _built.clear()

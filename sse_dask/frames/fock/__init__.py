@@ -1,0 +1,1 @@
+"""The Fock frame of the histories, for a few modes that are hardly damped."""

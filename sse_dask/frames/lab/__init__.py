@@ -1,0 +1,1 @@
+"""The lab frame of the histories: its costs, checks and limits."""

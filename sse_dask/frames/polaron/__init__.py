@@ -1,0 +1,1 @@
+"""The polaron frame, with the checks of its memories against exactly known paths."""

@@ -1,0 +1,226 @@
+"""A memory in the polaron frame: a few modes for each sector, and a matrix for each jump between two sectors."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sse_dask.memory.exponentials import Exponentials
+from sse_dask.memory.polaron import reduction
+from sse_dask.memory.polaron.draws import Influence, Ladders
+from sse_dask.memory.polaron.reduction import Decomposition, Reduced
+from sse_dask.memory.polaron.sectors import Link, Sector, Sectors
+from sse_dask.memory.scales import checked_rank
+from sse_dask.physics.baths.densities import SingleBath
+from sse_dask.streams import Streams
+
+
+class Realization(NamedTuple):
+    """The arrays that define a memory. They are all that its file holds."""
+
+    fits: tuple[Exponentials, ...]
+    is_relaxed: np.ndarray  # for each bath
+    eigenvalues: np.ndarray  # (distinct eigenvalues, baths)
+    horizon: float
+    ladders: Ladders
+    decompositions: tuple[Decomposition, ...]  # of the sectors in ``Sectors.originals``
+
+
+@dataclass(frozen=True)
+class MemorySpec:
+    """All that decides realization number ``index`` of a memory. It holds nothing of any Hamiltonian."""
+
+    baths: tuple[SingleBath, ...]
+    fast: float
+    horizon: float
+    sectors: Sectors
+    rank: int
+    streams: Streams
+    index: int
+    fits: tuple[Exponentials, ...] = field(compare=False)  # they follow from the first three
+
+    @np.errstate(all="ignore")  # an overflow shows in the result, where the caller judges it
+    def build(self, links: Iterable[Link] = ()) -> "PolaronMemory":
+        """Return the memory. The jumps along ``links`` are built at once, which is cheaper than on demand."""
+        ladders, decompositions, reduced = Ladders.of(self.fast, self.horizon), [], {}
+        influence = Influence(self.fits, self.sectors, ladders)
+        for sector in self.sectors.originals:
+            random = self.streams.generator("histories", self.rank, self.index, sector)
+            decomposition, reduced[sector] = reduction.reduce_sector(influence, sector, self.rank, random)
+            decompositions.append(decomposition)
+        is_relaxed = np.array([bath.is_relaxed for bath in self.baths])
+        arrays = Realization(self.fits, is_relaxed, self.sectors.values, self.horizon, ladders, tuple(decompositions))
+        return PolaronMemory(_States(arrays, links, reduced))
+
+
+class _States:
+    """The start, readout and jumps of a realization in the basis of its singular vectors, which all ranks share."""
+
+    def __init__(
+        self, realization: Realization, links: Iterable[Link] = (), reduced: Mapping[Sector, Reduced] | None = None
+    ) -> None:
+        self.realization, self.sectors = realization, Sectors(tuple(map(tuple, realization.eigenvalues.tolist())))
+        self.decompositions = dict(zip(self.sectors.originals, realization.decompositions, strict=True))
+        self.ends: dict[Sector, tuple[np.ndarray, np.ndarray]] = {}
+        self._jumps: dict[Link, np.ndarray] = {}  # only those that are no mirror image of another
+        self.compute(self.sectors, links, reduced or {})
+
+    @np.errstate(all="ignore")
+    def compute(self, ends: Iterable[Sector], links: Iterable[Link], reduced: Mapping[Sector, Reduced]) -> None:
+        """Compute these sectors' ends, and those of the jumps that are missing. ``reduced`` may save some work.
+
+        The histories are written out only for the time being, since they take many times the room of the results.
+        """
+        sectors, realization = self.sectors, self.realization
+        missing = {sectors.original_link(link)[0] for link in links} - set(self._jumps)
+        if not (ends or missing):
+            return
+        influence, originals = Influence(realization.fits, sectors, realization.ladders), dict(reduced)
+
+        @cache
+        def written_out(sector: Sector) -> Reduced:
+            original, mirror = sectors.original(sector)
+            if original not in originals:
+                originals[original] = Reduced.of(influence, original, self.decompositions[original])
+            return originals[original].mirrored(mirror, sectors.charges(sector))
+
+        for sector in ends:
+            start = reduction.start(influence, written_out(sector), realization.is_relaxed)
+            self.ends[sector] = start, reduction.readout(influence, written_out(sector))
+        for source, target in missing:
+            self._jumps[source, target] = reduction.jump(influence, written_out(source), written_out(target))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def for_heat(self) -> tuple[dict[Sector, np.ndarray], dict[int, np.ndarray]]:
+        """Each sector's ``reduction.fields``, and the start of each population if no bath is relaxed."""
+        sectors, realization = self.sectors, self.realization
+        influence, fields, starts = Influence(realization.fits, sectors, realization.ladders), {}, {}
+        for original in sectors.originals:
+            reduced = Reduced.of(influence, original, self.decompositions[original])
+            for sector in (sector for sector in sectors if sectors.original(sector)[0] == original):
+                image = reduced.mirrored(sectors.original(sector)[1], sectors.charges(sector))
+                fields[sector] = reduction.fields(influence, image)
+                if sector[0] == sector[1]:
+                    starts[sector[0]] = reduction.start(influence, image, np.zeros_like(realization.is_relaxed))
+        return fields, starts
+
+    def _parity(self, sector: Sector) -> np.ndarray:
+        parity = self.decompositions[self.sectors.original(sector)[0]].parity
+        return np.r_[1.0, parity] if sector[0] == sector[1] else parity
+
+    def jump(self, link: Link) -> np.ndarray:
+        original, mirror = self.sectors.original_link(link)
+        matrix = mirror.conjugated(self._jumps[original])
+        return self._parity(link[0])[:, None] * matrix * self._parity(link[1]) if mirror.reverses else matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The states of one sector, in the basis in which each changes at its own rate."""
+
+    rates: np.ndarray
+    start: np.ndarray
+    readout: np.ndarray
+    partner: np.ndarray  # each mode is the conjugate of this mode of the exchanged sector
+
+
+class _Basis(NamedTuple):
+    """The eigensystem of a sector's generator, which is vectors · diag(rates) · inverse."""
+
+    rates: np.ndarray
+    vectors: np.ndarray
+    inverse: np.ndarray
+
+    def conj(self) -> "_Basis":
+        return _Basis(self.rates.conj(), self.vectors.conj(), self.inverse.conj())
+
+
+def _diagonalized(generator: np.ndarray, horizon: float, *, has_relaxed_state: bool, is_cut: bool) -> _Basis:
+    rank = len(generator)  # rounding may have left the sector fewer states than were asked for
+    if is_cut:
+        rank = max(min(checked_rank(rank), rank - 1), 0)
+    rates, vectors = np.linalg.eig(generator[:rank, :rank])
+    # A rank beyond what the bath needs brings modes that grow. Reflected, they do no harm.
+    rates = np.where(rates.real > 1 / horizon, -rates.conj(), rates).astype(complex)
+    if has_relaxed_state:
+        rates, vectors = np.r_[0, rates], np.pad(vectors, ((1, 0), (1, 0)))
+        vectors[0, 0] = 1
+    return _Basis(rates, vectors.astype(complex), np.linalg.inv(vectors).astype(complex))
+
+
+def _conjugate_pairs(rates: np.ndarray) -> np.ndarray:
+    """Return the index of each eigenvalue's conjugate. LAPACK lists those of a real matrix in pairs."""
+    partner = np.arange(len(rates))
+    first, second = np.flatnonzero(rates.imag).reshape(-1, 2).T
+    partner[first], partner[second] = second, first
+    return partner
+
+
+class PolaronMemory:
+    """A small linear model of the baths that serves every H, start and drive.
+
+    A jump's matrix is built when it is first asked for. It does not depend on when that is, nor on the other jumps.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, states: _States, *, is_cut: bool = False) -> None:
+        self._states, self.sectors, horizon = states, states.sectors, states.realization.horizon
+        of_original = {
+            (a, b): _diagonalized(kept.generator, horizon, has_relaxed_state=a == b, is_cut=is_cut)
+            for (a, b), kept in states.decompositions.items()
+        }
+        self._bases: dict[Sector, _Basis] = {}
+        for a, b in self.sectors:
+            if a >= b:
+                original, mirror = self.sectors.original((a, b))
+                basis = of_original[original].conj() if mirror.exchanges else of_original[original]
+                self._bases[b, a], self._bases[a, b] = basis.conj(), basis
+        self.modes: dict[Sector, Modes] = {}
+        for (a, b), basis in self._bases.items():
+            size, (start, readout) = len(basis.rates), states.ends[a, b]
+            partner = np.arange(size) if a != b else _conjugate_pairs(basis.rates)
+            self.modes[a, b] = Modes(basis.rates, start[:size] @ basis.vectors, basis.inverse @ readout[:size], partner)
+        self._jumps: dict[Link, np.ndarray] = {}
+
+    @classmethod
+    def of(cls, realization: Realization) -> "PolaronMemory":
+        return cls(_States(realization))
+
+    @property
+    def realization(self) -> Realization:
+        return self._states.realization
+
+    @property
+    def states(self) -> int:
+        """The largest number of states in a sector with ξ ≠ 0."""
+        return max(len(modes.rates) for (a, b), modes in self.modes.items() if a != b)
+
+    @cached_property
+    def fields(self) -> dict[Sector, np.ndarray]:
+        """What each mode of each sector adds to tr_B(B ρ) + μη ρ, as (modes, baths). The heat follows from it."""
+        fields = self._states.for_heat[0]
+        return {sector: basis.inverse @ fields[sector][: len(basis.rates)] for sector, basis in self._bases.items()}
+
+    def after_jump(self, level: int) -> np.ndarray:
+        """Return the modes of a population just after the operators of all baths have jumped to it from the value 0."""
+        basis = self._bases[level, level]
+        return self._states.for_heat[1][level][: len(basis.rates)] @ basis.vectors
+
+    def cut(self) -> "PolaronMemory":
+        """Return the same memory with only two thirds of its states, and always with fewer than this one."""
+        return PolaronMemory(self._states, is_cut=True)
+
+    @np.errstate(all="ignore")
+    def jumps(self, links: Iterable[Link]) -> dict[Link, np.ndarray]:
+        """Return the matrix of each jump, which takes the modes of its first sector to those of its second."""
+        links = list(links)
+        missing = [link for link in links if link not in self._jumps]
+        self._states.compute((), missing, {})
+        for link in missing:
+            source, target = self._bases[link[0]], self._bases[link[1]]
+            matrix = self._states.jump(link)[: len(source.rates), : len(target.rates)]
+            self._jumps[link] = source.inverse @ matrix @ target.vectors
+        return {link: self._jumps[link] for link in links}

@@ -1,0 +1,86 @@
+"""The histories' solver. A realization is one memory, which is solved, cut down, and held against exact paths."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import ClassVar, cast
+
+import numpy as np
+
+from sse_dask.costs import Shared
+from sse_dask.frames.interface import Memory
+from sse_dask.frames.misses import Misses
+from sse_dask.methods.histories.judging import Judging
+from sse_dask.methods.histories.planning import Truncation
+from sse_dask.methods.solver import Batch, Report
+from sse_dask.propagation.grid import StepRule
+from sse_dask.propagation.interface import Propagator
+from sse_dask.questions.interface import Answer
+from sse_dask.statistics.tally import Tally
+from sse_dask.streams import Streams
+
+Sample = tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]  # a realization's values, checks and sums
+
+
+class HistoriesSolver(Judging):
+    """The solver for ρ(t). It puts any question to any frame, so its subclasses only report and refine otherwise."""
+
+    version: ClassVar[int] = 2
+
+    def shared(self, plan: Truncation, streams: Streams, index: int) -> Shared:
+        return self._frame(plan.end).memories(plan.rank, streams, index)
+
+    def run(self, plan: Truncation, streams: Streams, batches: Sequence[Batch]) -> Iterator[Tally]:
+        return (self._tally(plan, batch) for batch in batches)
+
+    def _answer(
+        self, plan: Truncation, memories: Sequence[Memory], steps: StepRule | None
+    ) -> tuple[Answer, list[Propagator]]:
+        parts = self._frame(plan.end).propagators(memories, steps)
+        first, *others = (self._question(plan.end).answer(*part) for part in parts)
+        return sum(others, first), [propagator for propagator, _ in parts]
+
+    @cached_property
+    def _repeated(self) -> dict[Truncation, Sample]:
+        """The samples of a frame whose realizations are all the same."""
+        return {}
+
+    def _tally(self, plan: Truncation, batch: Batch) -> Tally:
+        sample = self._repeated.get(plan) or self._sample(plan, batch)
+        if not self._frame(plan.end).is_random:
+            self._repeated[plan] = sample
+        return Tally.of_sample(batch.index, *copy.deepcopy(sample))
+
+    @np.errstate(all="ignore")  # overflow is a finding, which the assessment reports
+    def _sample(self, plan: Truncation, batch: Batch) -> Sample:
+        memories, cuts = zip(*cast(list[tuple[Memory, Memory]], batch.shared))
+        longer = self._longer_steps(plan)
+        steps = longer and longer.halved()
+        best, propagators = self._answer(plan, memories, steps)
+        at_lower_rank, _ = self._answer(plan, cuts, steps)
+        with_longer_steps = self._answer(plan, cuts, longer)[0] if longer else at_lower_rank
+
+        checks = best.checks | {
+            "truncation": at_lower_rank.values - best.values,
+            "step": (with_longer_steps.values - at_lower_rank.values) / self._frame(plan.end).step_divisor,
+        }
+        if best.to_come:
+            unseen = self._in_channels(np.full((1, 2), best.to_come), best.values)
+            checks["relaxation"] = np.abs(checks["relaxation"]) + unseen
+        missed = [self._at_outputs(plan, misses) for misses in self._frame(plan.end).misses(propagators)]
+        sums = best.notes | {"missed": np.max(missed, 0), "states": np.array(memories[0].states)}
+        if best.track is not None and at_lower_rank.track is not None:
+            sums["parting"] = np.array(np.abs(best.track - at_lower_rank.track).max())
+        values = best.values[self._question(plan.end).outputs]
+        return values, {name: checks[name] for name in self.biases}, sums
+
+    def _at_outputs(self, plan: Truncation, misses: Misses) -> np.ndarray:
+        """Return the errors of a population and of a coherence that the exact paths reveal, as (outputs or 1, 2)."""
+        return misses.up_to(self.problem.times)
+
+
+class CorrelationSolver(HistoriesSolver):
+    """The solver for a correlation after a given wait, which has no trace to watch."""
+
+    monitors: ClassVar[dict[str, Report]] = {}
+    remedy = "Loosen the tolerance."

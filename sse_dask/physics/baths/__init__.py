@@ -1,0 +1,1 @@
+"""This package holds bosonic baths, both as users describe them and at a single point of a scan."""

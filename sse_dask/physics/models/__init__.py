@@ -1,0 +1,1 @@
+"""Spins and other small systems, as users describe them and as matrices."""

@@ -1,0 +1,1 @@
+"""One parameter point together with what is asked about it."""

@@ -1,0 +1,1 @@
+"""Evolving a system together with a memory in the lab frame."""

@@ -1,0 +1,98 @@
+"""A system together with a lab-frame memory: one Hermitian matrix for each tuple, of which the first is ρ."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sse_dask.memory.lab.memory import LabMemory
+from sse_dask.propagation.grid import StepRule
+from sse_dask.propagation.interface import Propagator, Readings, Sandwich
+from sse_dask.propagation.lab.heat import heat_meters, with_approaches
+from sse_dask.propagation.lab.liouvillian import LabLiouvillian
+from sse_dask.propagation.lab.superoperators import packed, unpacked
+from sse_dask.propagation.meters import HeatMeters, all_signals
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class LabPropagator(Propagator):
+    """The propagator of a Liouvillian and a memory. A state holds the d² numbers of each tuple's matrix in turn."""
+
+    def __init__(self, liouvillian: LabLiouvillian, memory: LabMemory, steps: StepRule | None) -> None:
+        super().__init__(len(liouvillian.system.s), steps)
+        self.liouvillian, self.memory = liouvillian, memory.damped if steps else memory
+
+    def with_collapse(self, collapse: Sequence[np.ndarray]) -> "LabPropagator":
+        old = self.liouvillian.system
+        system = replace(old, collapse=tuple(map(old.from_plain, collapse)))
+        return LabPropagator(replace(self.liouvillian, system=system), self.memory, self.steps)
+
+    def instantaneous_maps(self, bath: int) -> list[tuple["csr_array", int]]:
+        """Return what a bath does instantaneously, as maps with the index of their signal."""
+        found = []
+        for (i, later), (j, earlier) in product(enumerate(self.liouvillian.channels[bath]), repeat=2):
+            c = self.memory.instantaneous(bath, i, j)
+            if i == j:
+                each = c.real * later.dephasing + c.imag * later.shift
+            else:
+                each = later.commutator @ (c.real * earlier.commutator - c.imag * earlier.anticommutator)
+            found.append((each, later.squared_signal))
+        return found
+
+    @cached_property
+    def maps(self) -> list["csr_array"]:
+        """The Liouvillian's maps, with what the baths do instantaneously."""
+        maps = list(self.liouvillian.maps)
+        for bath in range(len(self.memory.baths)):
+            for each, signal in self.instantaneous_maps(bath):
+                maps[signal] = maps[signal] + each
+        return maps
+
+    def _embed(self, rho: np.ndarray) -> np.ndarray:
+        states = np.zeros((*rho.shape[:-2], self.memory.states * self.levels**2), complex)
+        states[..., : self.levels**2] = packed(self.liouvillian.system.from_plain(rho))
+        return states
+
+    def reduce(self, states: np.ndarray) -> np.ndarray:
+        return self.liouvillian.system.to_plain(unpacked(states[..., : self.levels**2], self.levels))
+
+    def _apply(self, sandwich: Sandwich, state: np.ndarray) -> np.ndarray:
+        A, B = map(self.liouvillian.system.from_plain, sandwich)
+        return packed(A @ unpacked(state.reshape(self.memory.states, -1), self.levels) @ B).ravel()
+
+    def generator(self) -> np.ndarray:
+        system, tuples = self.liouvillian.system, np.eye(self.memory.states)
+        factors = self.liouvillian.signals(np.ones(1))[0]
+        factors[-1] = system.drive.start()[0]
+        L = np.kron(tuples, sum(factor * each.toarray() for factor, each in zip(factors, self.maps)))
+        for bath, channels in enumerate(self.liouvillian.channels):
+            for channel, coupling in enumerate(channels):
+                maps = np.eye(self.levels**2), coupling.commutator.toarray(), coupling.anticommutator.toarray()
+                for G, each in zip(self.memory.of_bath(bath, channel), maps):
+                    L += np.kron(G.toarray(), each)
+        return L.T
+
+    def _step(self, state: np.ndarray, times: np.ndarray, begin: float) -> tuple[np.ndarray, np.ndarray]:
+        from sse_dask.propagation.lab.stepping import step_through  # imports Numba
+
+        assert self.steps is not None
+        grid = self.liouvillian.grid(self.steps, times, begin)
+        saved, final, _, _ = step_through(self, grid, state.reshape(self.memory.states, -1))
+        return self.reduce(saved), final.ravel()
+
+    def heat_meters(self) -> HeatMeters:
+        return heat_meters(self)
+
+    def _measure(self, state: np.ndarray, times: np.ndarray, weights: np.ndarray, signals: np.ndarray) -> Readings:
+        from sse_dask.propagation.lab.stepping import Probes, step_through  # imports Numba
+
+        assert self.steps is not None
+        grid = with_approaches(self.liouvillian.grid(self.steps, times, 0.0), self.steps)
+        start = state.reshape(self.memory.states, -1)
+        saved, _, values, integrals = step_through(self, grid, start, Probes(weights, signals))
+        return Readings(self.reduce(saved), values * all_signals(self.liouvillian.system, times)[:, signals], integrals)

@@ -1,0 +1,1 @@
+"""The propagator for a memory in the polaron frame."""

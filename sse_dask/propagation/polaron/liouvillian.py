@@ -1,0 +1,151 @@
+"""How H, the Lindblad terms and any other linear map couple the elements of ρ. None of it depends on a memory.
+
+ρ is Hermitian, so only its *upper* elements are solved for: those whose row does not come before their column.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sse_dask.memory.polaron.sectors import Link, Sector, Sectors
+from sse_dask.physics.models.eigenbasis import DiagonalSystem
+from sse_dask.propagation.grid import Grid, StepRule
+from sse_dask.propagation.interface import Sandwich
+
+NEGLIGIBLE = 1e-13  # of an operator's largest entry. Rotating it into the eigenbasis of S leaves such entries
+UNSETTLED_PHASE = 0.03  # radians, which a bath that still settles after the run has ended would add to a coherence
+
+Element = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """A term by which map number m adds factors[m] · ρ[source] to ρ[target]."""
+
+    source: Element
+    target: Element
+    factors: np.ndarray
+
+
+def _entries(matrix: np.ndarray) -> list[list[int]]:
+    """Return the columns that matter in each row."""
+    return [np.flatnonzero(row).tolist() for row in np.abs(matrix) > NEGLIGIBLE * np.abs(matrix).max()]
+
+
+def _dissipator(c: np.ndarray) -> list[Sandwich]:
+    one, loss = np.eye(len(c)), -c.conj().T @ c / 2
+    return [(c, c.conj().T), (loss, one), (one, loss)]
+
+
+def _relaxed_classes(system: DiagonalSystem) -> np.ndarray:
+    """Return a number for each level, which is equal for levels that the relaxed baths cannot tell apart."""
+    return Sectors.of(np.transpose([s for bath, s in system.felt_baths if bath.is_relaxed]))[1]
+
+
+class Liouvillian:
+    """dρ/dt as a sum of maps, each times one of the ``grid.signals``.
+
+    ``maps`` are those that a question will apply, in the basis of the plain system. They count among the ``links``.
+
+    A bath that has relaxed around the value s0 of its operator S is exactly an unshifted one that couples to S − s0.
+    With ``around``, the number of a level, the relaxed baths are taken so, and ``rho`` is the part of the start that
+    has this level's s0. H − μS² is the same either way.
+    """
+
+    def __init__(self, system: DiagonalSystem, maps: Sequence[Sandwich] = (), around: int | None = None) -> None:
+        self.system, self.maps, self.around, size = system, maps, around, len(system.s)
+        self.baths, self.rho = tuple(bath for bath, _ in system.felt_baths), system.rho
+        eigenvalues = np.reshape([s for _, s in system.felt_baths], (-1, size)).T
+        if around is not None:
+            eigenvalues = eigenvalues - eigenvalues[around] * [bath.is_relaxed for bath in self.baths]
+            self.baths = tuple(replace(bath, is_relaxed=False) for bath in self.baths)
+            is_alike = _relaxed_classes(system) == _relaxed_classes(system)[around]
+            self.rho = system.rho * np.outer(is_alike, is_alike)
+        self.sectors, self.level = Sectors.of(eigenvalues)
+        order = np.lexsort((np.arange(size), self.level)).tolist()
+        self.upper: list[Element] = [(a, b) for i, a in enumerate(order) for b in order[: i + 1]]
+        self.bias_coupling = np.array([system.s[a] - system.s[b] for a, b in self.upper])
+        self._grids: dict[tuple[StepRule, bytes, float], Grid] = {}
+
+        one = np.eye(size)
+        losses = [sandwich for c in system.collapse for sandwich in _dissipator(c)]
+        hamiltonians = [system.tunnelling, *(term.operator for term in system.terms)]
+        commutators = [[(-1j * H, one), (one, 1j * H)] for H in hamiltonians]
+        pulsed_losses = [_dissipator(term.operator) for term in system.pulsed_dissipators]
+        self.transfers = self._transfers([losses, *commutators, *pulsed_losses])
+
+        # What acts on an element alone and never changes is part of its own rate.
+        self.own_rate = np.array([-1j * (system.shifted_energy[a] - system.shifted_energy[b]) for a, b in self.upper])
+        for transfer in self.transfers:
+            if transfer.source == transfer.target:
+                self.own_rate[self.places[transfer.target][0]] += transfer.factors[0]
+                transfer.factors[0] = 0
+        self.transfers = [transfer for transfer in self.transfers if transfer.factors.any()]
+
+    def _transfers(self, maps: list[list[Sandwich]]) -> list[Transfer]:
+        factors: dict[tuple[Element, Element], np.ndarray] = {}
+        for number, sandwiches in enumerate(maps):
+            for source, target, factor in self._terms(sandwiches):
+                factors.setdefault((source, target), np.zeros(len(maps), complex))[number] += factor
+        return [Transfer(source, target, values) for (source, target), values in factors.items()]
+
+    def _terms(self, sandwiches: Iterable[Sandwich]) -> Iterator[tuple[Element, Element, complex]]:
+        for A, B in sandwiches:
+            of_rows, of_columns = _entries(A), _entries(B.T)
+            for a, b in self.upper:
+                for c in of_rows[a]:
+                    for e in of_columns[b]:
+                        yield (c, e), (a, b), A[a, c] * B[e, b]
+
+    def transfers_of(self, sandwich: Sandwich) -> list[Transfer]:
+        """Return the two maps whose results X and Y are Hermitian and give AρB = X + iY."""
+        A, B = map(self.system.from_plain, sandwich)
+        left, right = B.conj().T, A.conj().T
+        return self._transfers([[(A / 2, B), (left, right / 2)], [(A / 2j, B), (left, -right / 2j)]])
+
+    def sector(self, element: Element) -> Sector:
+        return int(self.level[element[0]]), int(self.level[element[1]])
+
+    def link(self, transfer: Transfer) -> Link:
+        return self.sector(transfer.source), self.sector(transfer.target)
+
+    @cached_property
+    def links(self) -> frozenset[Link]:
+        """The jumps between two sectors that the equation or one of the ``maps`` makes."""
+        transfers = sum(map(self.transfers_of, self.maps), self.transfers)
+        return frozenset(link for link in map(self.link, transfers) if link[0] != link[1])
+
+    @cached_property
+    def places(self) -> dict[Element, tuple[int, bool]]:
+        """For any element, the number of the upper one that holds it, and whether it does so as its conjugate."""
+        lower = {(b, a): (i, True) for i, (a, b) in enumerate(self.upper)}
+        return lower | {element: (i, False) for i, element in enumerate(self.upper)}
+
+    def grid(self, rule: StepRule, times: np.ndarray, begin: float) -> Grid:
+        """Return the steps from ``begin`` to ``begin + times``. They are laid out once for all realizations."""
+        key = replace(rule, parts=1), times.tobytes(), begin
+        if key not in self._grids:
+            self._grids[key] = Grid.of(self.system, key[0], begin + times, begin)
+        return replace(self._grids[key], counts=rule.parts * self._grids[key].counts)
+
+
+def liouvillians(system: DiagonalSystem, maps: Sequence[Sandwich], end: float) -> list[Liouvillian]:
+    """Return the Liouvillian of a run up to ``end``, or one for each part of the start, whose results add up.
+
+    A relaxed start is a past whose only jump lies long ago. If a bath settles more slowly than the run lasts, as a
+    sub-ohmic one always does, a memory has seen no such past, and S is shifted instead. That takes one memory for each
+    value of S in the start, and gives up the mirror symmetry of S, so it is done only then.
+    """
+    unsettled = sum(
+        np.ptp(bath.q(end * np.array([1, 3, 10])).imag) * 2 * np.ptp(s) * np.abs(s).max()
+        for bath, s in system.felt_baths
+        if bath.is_relaxed
+    )
+    if unsettled > UNSETTLED_PHASE:
+        occupied = np.flatnonzero(np.diag(system.rho).real > NEGLIGIBLE)
+        levels = occupied[np.unique(_relaxed_classes(system)[occupied], return_index=True)[1]]
+        if len(levels) == 1 or not system.mean_field:  # the array's equation is not linear
+            return [Liouvillian(system, maps, level) for level in levels]
+    return [Liouvillian(system, maps)]

@@ -1,0 +1,136 @@
+"""A system together with a polaron memory: one block of modes for each upper element of ρ."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sse_dask.memory.polaron.memory import Modes, PolaronMemory
+from sse_dask.memory.polaron.sectors import Link
+from sse_dask.propagation.grid import StepRule, signals
+from sse_dask.propagation.interface import Propagator, Readings, Sandwich
+from sse_dask.propagation.meters import HeatMeters, all_signals
+from sse_dask.propagation.polaron.heat import heat_meters
+from sse_dask.propagation.polaron.liouvillian import Liouvillian, Transfer
+
+ROWS_AT_ONCE = 4  # of a jump matrix, in its product with a block. It is also a whole number of vector registers
+_WITHOUT_BATH = Modes(np.zeros(1), np.ones(1), np.ones(1), np.arange(1))
+
+
+def _unpacking(partner: np.ndarray, *, is_population: bool) -> np.ndarray:
+    """Return the matrix that makes a block of modes from real numbers. A population's block is its own conjugate."""
+    one = np.eye(len(partner))
+    if not is_population:
+        return np.vstack([one, 1j * one])
+    own, other = np.arange(len(partner))[:, None], partner[:, None]
+    return np.where(own == other, one, np.where(own < other, one + one[partner], 1j * (one[partner] - one)))
+
+
+class PolaronPropagator(Propagator):
+    """The propagator of a Liouvillian and a memory. Without a memory, it solves the Lindblad equation alone.
+
+    Block i of a real state x is z = x[numbers[i]] @ unpack[i], and x[numbers[i]] = Re(z @ pack[i]). The compiled steps
+    take the blocks as the rows of one array, padded with zeros to a common width.
+    """
+
+    def __init__(self, liouvillian: Liouvillian, memory: PolaronMemory | None, steps: StepRule | None) -> None:
+        super().__init__(len(liouvillian.level), steps)
+        self.liouvillian, self.memory, upper = liouvillian, memory, liouvillian.upper
+        self.blocks = [memory.modes[liouvillian.sector(element)] if memory else _WITHOUT_BATH for element in upper]
+        self.width = ROWS_AT_ONCE * -(-max(len(block.rates) for block in self.blocks) // ROWS_AT_ONCE)
+        self.unpack = [_unpacking(block.partner, is_population=a == b) for (a, b), block in zip(upper, self.blocks)]
+        self.pack = [unpack.conj().T / (np.abs(unpack) ** 2).sum(1) for unpack in self.unpack]
+        ends = np.cumsum([len(unpack) for unpack in self.unpack])
+        self.numbers = [slice(end - len(unpack), end) for end, unpack in zip(ends, self.unpack)]
+        self.size = int(ends[-1])
+
+    def with_collapse(self, collapse: Sequence[np.ndarray]) -> "PolaronPropagator":
+        old = self.liouvillian
+        system = replace(old.system, collapse=tuple(map(old.system.from_plain, collapse)))
+        return PolaronPropagator(Liouvillian(system, old.maps, old.around), self.memory, self.steps)
+
+    def jumps(self, transfers: list[Transfer]) -> dict[Link, np.ndarray]:
+        """Return the memory's matrix for each transfer's link. Within one sector the baths notice nothing."""
+        links = list(dict.fromkeys(map(self.liouvillian.link, transfers)))
+        if self.memory is None:
+            return dict.fromkeys(links, np.eye(1))
+        within = {(a, b): np.eye(len(self.memory.modes[a].rates)) for a, b in links if a == b}
+        return within | self.memory.jumps(link for link in links if link not in within)
+
+    def padded(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+        rows = np.zeros((len(blocks), self.width), complex)
+        for row, block in zip(rows, blocks):
+            row[: len(block)] = block
+        return rows
+
+    def _packed(self, rows: np.ndarray) -> np.ndarray:
+        return np.concatenate([(row[: len(pack)] @ pack).real for row, pack in zip(rows, self.pack)])
+
+    def _embed(self, rho: np.ndarray) -> np.ndarray:
+        rho, parts = self.liouvillian.system.from_plain(rho), []
+        for (a, b), block, pack in zip(self.liouvillian.upper, self.blocks, self.pack):
+            start = block.start @ pack
+            parts.append((rho[..., a, b, None] * start + rho[..., b, a, None] * start.conj()) / 2)
+        return np.concatenate(parts, -1)
+
+    def reduce(self, states: np.ndarray) -> np.ndarray:
+        rho = np.empty((*states.shape[:-1], self.levels, self.levels), complex)
+        for (a, b), block, numbers, unpack in zip(self.liouvillian.upper, self.blocks, self.numbers, self.unpack):
+            readout = unpack @ block.readout
+            rho[..., b, a], rho[..., a, b] = states[..., numbers] @ readout.conj(), states[..., numbers] @ readout
+        return self.liouvillian.system.to_plain(rho)
+
+    def source(self, transfer: Transfer) -> tuple[slice, np.ndarray]:
+        """Return the real numbers that a transfer starts from, and the matrix that makes its block from them."""
+        source, is_conjugate = self.liouvillian.places[transfer.source]
+        unpack = self.unpack[source]
+        return self.numbers[source], unpack.conj()[:, self.blocks[source].partner] if is_conjugate else unpack
+
+    def _apply(self, sandwich: Sandwich, state: np.ndarray) -> np.ndarray:
+        liouvillian, transfers = self.liouvillian, self.liouvillian.transfers_of(sandwich)
+        jumps, parts = self.jumps(transfers), np.zeros((2, len(self.blocks), self.width), complex)
+        for transfer in transfers:
+            numbers, unpack = self.source(transfer)
+            moved = state[numbers] @ unpack @ jumps[liouvillian.link(transfer)]
+            parts[:, liouvillian.places[transfer.target][0], : len(moved)] += transfer.factors[:, None] * moved
+        return self._packed(parts[0]) + 1j * self._packed(parts[1])
+
+    def generator(self) -> np.ndarray:
+        liouvillian, system = self.liouvillian, self.liouvillian.system
+        bias, factors = system.drive.start()[0], signals(system, np.zeros(1))[0]
+        L, jumps = np.zeros((self.size, self.size)), self.jumps(liouvillian.transfers)
+        for i, block in enumerate(self.blocks):
+            rates = block.rates + liouvillian.own_rate[i] - 1j * bias * liouvillian.bias_coupling[i]
+            L[self.numbers[i], self.numbers[i]] = (self.unpack[i] * rates @ self.pack[i]).real
+        for transfer in liouvillian.transfers:
+            (numbers, unpack), target = self.source(transfer), liouvillian.places[transfer.target][0]
+            jump = transfer.factors @ factors * jumps[liouvillian.link(transfer)]
+            L[numbers, self.numbers[target]] += (unpack @ jump @ self.pack[target]).real
+        return L
+
+    def _stepped(
+        self, state: np.ndarray, times: np.ndarray, begin: float, weights: np.ndarray, signals: np.ndarray
+    ) -> tuple[Readings, np.ndarray]:
+        """Return the readings of these meters without their signals, and the last state."""
+        from sse_dask.propagation.polaron.stepping import step_through  # imports Numba
+
+        assert self.steps is not None
+        z = self.padded([state[numbers] @ unpack for numbers, unpack in zip(self.numbers, self.unpack)])
+        upper, values, integrals = step_through(
+            self, self.liouvillian.grid(self.steps, times, begin), z, weights, signals
+        )
+        rho = np.empty((len(times), self.levels, self.levels), complex)
+        rows, columns = np.transpose(self.liouvillian.upper)
+        rho[:, columns, rows], rho[:, rows, columns] = upper.conj(), upper
+        return Readings(self.liouvillian.system.to_plain(rho), values, integrals), self._packed(z)
+
+    def _step(self, state: np.ndarray, times: np.ndarray, begin: float) -> tuple[np.ndarray, np.ndarray]:
+        readings, final = self._stepped(state, times, begin, np.zeros((0, self.size)), np.zeros(0, int))
+        return readings.rho, final
+
+    def heat_meters(self) -> HeatMeters:
+        return heat_meters(self)
+
+    def _measure(self, state: np.ndarray, times: np.ndarray, weights: np.ndarray, signals: np.ndarray) -> Readings:
+        readings, _ = self._stepped(state, times, 0.0, weights, signals)
+        return readings._replace(values=readings.values * all_signals(self.liouvillian.system, times)[:, signals])

@@ -1,0 +1,22 @@
+"""Each family is a function from a NumPy generator to a case."""
+
+import zlib
+
+import numpy as np
+
+from tests.audit.families import crossed, dephasing, heom, lindblad, modes, sweeps, weak
+
+FAMILIES = {
+    "dephasing": dephasing.draw,
+    "weak": weak.draw,
+    "modes": modes.draw,
+    "landau-zener": sweeps.draw,
+    "lindblad": lindblad.draw,
+    "heom": heom.draw,
+    "crossed": crossed.draw,
+}
+
+
+def draw(seed, family, index):
+    """The case depends on nothing else, so it is the same in a draw of any length."""
+    return FAMILIES[family](np.random.default_rng([seed, zlib.crc32(family.encode()), index]))

@@ -1,0 +1,1 @@
+"""Solvers that know the truth. None of them uses the package."""

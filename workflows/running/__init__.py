@@ -1,0 +1,1 @@
+"""What all studies share: running and storing them, assembling their datasets, and drawing."""
