@@ -16,6 +16,7 @@ from .front.responses import steady_state as steady_state
 from .front.scanning import estimate as estimate
 from .front.scanning import scan as scan
 from .front.schedulers import connect as connect
+from .methods.cascade.method import Cascade as Cascade
 from .methods.histories.method import Histories as Histories
 from .methods.sse.method import SSE as SSE
 from .physics.baths.classical_noise import ClassicalNoise as ClassicalNoise

@@ -222,7 +222,8 @@ class Point:
 
     def _other_method(self) -> Solver | None:
         """Return the solver that a forecast may change to. No forecast can tell the frames of one method apart."""
-        return next((solver for solver in self.solvers if solver.label != self.rules.solver.label), None)
+        own = self.rules.solver
+        return next((other for other in self.solvers if other.label != own.label and not own.goes_before(other)), None)
 
     def _is_first_try(self) -> bool:
         """Return whether the point is still with its first solver.
@@ -290,7 +291,7 @@ class Point:
     @staticmethod
     def _after_both(shown: Verdict, other: Verdict, name: str) -> Verdict:
         """Return ``shown`` with a note that the other method, which its advice may recommend, has been tried."""
-        return replace(shown, advice=f"{shown.advice} The {name} were tried too, and did no better: {other.advice}")
+        return replace(shown, advice=f"{shown.advice} No better result came from the {name}: {other.advice}")
 
     def run_out_of_time(self, *, has_store: bool) -> None:
         hint = way_on(has_store=has_store)

@@ -26,6 +26,17 @@ MISFIT_GAIN = 30  # the most that tunnelling may multiply a misfit by. With fits
 EIGEN_SECONDS = (2e-7, 1e-9)  # times the square and the cube of the number of modes, as timed on one core
 
 
+def length_refusal(fast: float, end: float) -> str:
+    """Return why no memory can hold until ``end`` in a bath with this fastest scale, or "" if one can."""
+    if fast * end <= LONGEST_RUN:
+        return ""
+    return (
+        f"The run lasts until t = {end:g}, which is {fast * end:.1g} times the bath's fastest time, and double "
+        f"precision can follow at most {LONGEST_RUN:g}. Shorten time.end or the wait. For the state that it ends in, "
+        'use steady_state, or wait = "steady".'
+    )
+
+
 class BathFit:
     """The baths' q(t) as sums of exponentials, for runs up to ``end``. They are fitted when they are first needed."""
 
@@ -159,16 +170,6 @@ class Frame(ABC):
         return (
             f"A memory of rank {rank} would need {size / 2**30:.1f} GiB for this model, and the limit is "
             f"{MOST_BYTES // 2**30} GiB. Lower sampling.rank, or use fewer levels."
-        )
-
-    def length_refusal(self) -> str:
-        """Return why no memory can hold for so long, or "" if one can."""
-        if self.fit.fast * self.end <= LONGEST_RUN:
-            return ""
-        return (
-            f"The run lasts until t = {self.end:g}, which is {self.fit.fast * self.end:.1g} times the bath's fastest "
-            f"time, and double precision can follow at most {LONGEST_RUN:g}. Shorten time.end or the wait. For the "
-            'state that it ends in, use steady_state, or wait = "steady".'
         )
 
     def eigen_seconds(self, rank: int) -> float:

@@ -13,7 +13,7 @@ from sse_dask import limits
 from sse_dask.errors import InputError, ResultWarning
 from sse_dask.execution.blas import one_blas_thread
 from sse_dask.frames.choice import frame_for_any_hamiltonian
-from sse_dask.frames.interface import Frame, Memory
+from sse_dask.frames.interface import Frame, Memory, length_refusal
 from sse_dask.frames.registry import frame_named
 from sse_dask.memory import files
 from sse_dask.methods.propagating import radians_for
@@ -196,7 +196,7 @@ class BathMemory:
             return memory  # as at the start of a loop over α
         with one_blas_thread():
             chosen = frame_type(system, (), horizon)
-            if refusal := chosen.length_refusal() or chosen.size_refusal(rank):
+            if refusal := length_refusal(chosen.fit.fast, chosen.end) or chosen.size_refusal(rank):
                 raise InputError(refusal)
             try:
                 built: Any = chosen.memories(rank, Streams(seed), 0).build()

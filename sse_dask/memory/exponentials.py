@@ -61,7 +61,7 @@ class Exponentials:
         return (rise @ self.a).real + 1j * (rise @ self.b).real
 
 
-def _irregular_lags(length: float, count: int, offset: float) -> np.ndarray:
+def irregular_lags(length: float, count: int, offset: float) -> np.ndarray:
     """Return lags up to this length that are irregular, so that no oscillation can hide between them."""
     golden = (np.arange(count) + offset) * (math.sqrt(5) - 1) / 2 % 1
     return length * np.r_[golden**2, 1 - golden[::2]]
@@ -71,8 +71,8 @@ def _lags(fast: float, horizon: float, reach: float, offset: float) -> np.ndarra
     """Return geometric lags, some that are spread over the horizon, and many within the ``reach``, if it is not 0."""
     decades = math.log10(1e4 * fast * LONGEST_LAG * horizon)
     exponents = (np.arange(int(4 * RATES_PER_DECADE * decades)) + offset) / (4 * RATES_PER_DECADE)
-    dense = _irregular_lags(reach, int(np.clip(2 * fast * reach, *DENSE_LAGS)) if reach else 0, offset + 0.2)
-    return np.r_[1e-4 / fast * 10**exponents, _irregular_lags(horizon, SPREAD_LAGS, offset), dense]
+    dense = irregular_lags(reach, int(np.clip(2 * fast * reach, *DENSE_LAGS)) if reach else 0, offset + 0.2)
+    return np.r_[1e-4 / fast * 10**exponents, irregular_lags(horizon, SPREAD_LAGS, offset), dense]
 
 
 def checked_lags(fast: float, horizon: float) -> np.ndarray:

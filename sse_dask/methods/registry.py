@@ -142,24 +142,34 @@ def _candidates(problem: Problem, request: Request) -> list[Solver]:
     return list(islice((one for one in solvers if one.is_worth_trying), 1 if request.tolerance is None else None))
 
 
+def _reordered(solvers: list[Solver]) -> list[Solver]:
+    """Return the solvers with each moved ahead of the first one that it ``goes_before``."""
+    ordered: list[Solver] = []
+    for solver in solvers:
+        ordered.insert(next((i for i, other in enumerate(ordered) if solver.goes_before(other)), len(ordered)), solver)
+    return ordered
+
+
 def solvers_for(problem: Problem, request: Request) -> list[Solver]:
     """Return the solvers that may answer a point, in the order in which they are tried.
 
     The first can take the point, and InputError is raised if none can. The others are seldom needed, and are not asked
     whether they can until then.
     """
-    solvers, refusals = _candidates(problem, request), []
+    solvers, refusals = _reordered(_candidates(problem, request)), []
     while solvers and (reason := refusal(solvers[0])):
         refusals.append(str(reason))
         solvers.pop(0)
     if not solvers:
         raise InputError(" ".join(dict.fromkeys(refusals)))
     if request.method == "auto" and len(solvers) > 1:
-        return sorted((solver for solver in solvers if not refusal(solver)), key=lambda one: one.expected_seconds())
+        able = (solver for solver in solvers if not refusal(solver))
+        return _reordered(sorted(able, key=lambda one: one.expected_seconds()))
     # An option that only the first method has is as good as naming it.
     solvers[1:] = [other for other in solvers[1:] if set(request.options) <= set(other.method._option_names())]
     first, plan = solvers[0], solvers[0].first_plan()
-    if len(solvers) > 1 and is_clearly_sooner(solvers[1], first.first_round(plan) * first.cost(plan).seconds):
+    seconds = first.first_round(plan) * first.cost(plan).seconds
+    if len(solvers) > 1 and not first.goes_before(solvers[1]) and is_clearly_sooner(solvers[1], seconds):
         solvers[:2] = solvers[1], first
     return solvers
 

@@ -162,6 +162,10 @@ class Solver(ABC, Generic[AnyProblem, AnyPlan]):
         """Whether it is offered the point at all. That must be quick to tell, and true for a method's last variant."""
         return True
 
+    def goes_before(self, other: "Solver") -> bool:
+        """Return whether it knows that it suits this point better than the other, whatever their usual order."""
+        return False
+
     def expected_seconds(self) -> float:
         """Return the time that it takes to meet the goal, as far as can be told before any sampling."""
         plan = self.first_plan()

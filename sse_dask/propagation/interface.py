@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,19 @@ class Readings(NamedTuple):
     rho: np.ndarray  # (times, d, d)
     values: np.ndarray  # (times, meters)
     integrals: np.ndarray  # of the values, since t = 0
+
+
+AnyState = TypeVar("AnyState")
+
+
+class Evolution(Protocol[AnyState]):
+    """The methods of a ``Propagator`` that follow a state through time. A cascade has these, but no one generator."""
+
+    def embed(self, rho: np.ndarray) -> AnyState: ...
+
+    def apply(self, sandwich: Sandwich, states: AnyState) -> AnyState: ...
+
+    def evolve(self, states: AnyState, times: np.ndarray, begin: float = 0.0) -> tuple[np.ndarray, AnyState]: ...
 
 
 class Propagator(ABC):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sse_dask.propagation.interface import Pass, Propagator
+from sse_dask.propagation.interface import Evolution, Pass
 from sse_dask.questions.interface import Answer, Question, expectations, watched
 
 
@@ -16,7 +16,7 @@ class DynamicsQuestion(Question):
     def passes(self) -> list[Pass]:
         return [Pass(self.times)]
 
-    def answer(self, propagator: Propagator, rho: np.ndarray) -> Answer:
+    def answer(self, propagator: Evolution, rho: np.ndarray) -> Answer:
         states, _ = propagator.evolve(propagator.embed(rho), self.times)
         states[self.times == 0] = rho
         return Answer(expectations(self.operators, states).real)
@@ -36,7 +36,7 @@ class CorrelationQuestion(Question):
     def passes(self) -> list[Pass]:
         return [self.before, self.after, self.after]  # bρ has a real and an imaginary part
 
-    def answer(self, propagator: Propagator, rho: np.ndarray) -> Answer:
+    def answer(self, propagator: Evolution, rho: np.ndarray) -> Answer:
         track, state = propagator.evolve(propagator.embed(rho), *self.before)
         later, _ = propagator.evolve(propagator.apply(self.maps[0], state), *self.after)
         return Answer(expectations(self.a[None], later).view(float), np.abs(track))

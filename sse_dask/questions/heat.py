@@ -4,7 +4,7 @@ import numpy as np
 
 from sse_dask.physics.baths.slopes import first_current
 from sse_dask.physics.models.heat import CURRENT, ENERGY, GAIN, INTERACTION, HeatLayout
-from sse_dask.propagation.interface import Propagator
+from sse_dask.propagation.interface import Evolution, Propagator
 from sse_dask.questions.dynamics import DynamicsQuestion
 from sse_dask.questions.interface import Answer, expectations
 from sse_dask.questions.steady_state import LATE, SteadyStateQuestion
@@ -52,7 +52,8 @@ class HeatQuestion(DynamicsQuestion):
         gain = integrals[..., 1 + terms :].sum(-1) - (interaction - at_start[0])
         return states, {CURRENT: current, INTERACTION: interaction, GAIN: gain}
 
-    def answer(self, propagator: Propagator, rho: np.ndarray) -> Answer:
+    def answer(self, propagator: Evolution, rho: np.ndarray) -> Answer:
+        assert isinstance(propagator, Propagator)  # which has meters
         states, of_baths = self._measured(propagator, rho)
         states[self.times == 0] = rho
         heat = self.layout.in_channels(of_baths | {ENERGY: self.layout.energy(self.times, states)})

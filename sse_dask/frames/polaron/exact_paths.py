@@ -10,6 +10,7 @@ its fit. The memory's miss δW is turned into two errors of this point's state a
   over the time t, or until the transition's own rate Γ has relaxed it.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -198,8 +199,15 @@ class ExactPaths:
 
     def misses(self, propagator: PolaronPropagator) -> Misses:
         """Return the errors of a propagator's memory. Its eigenmodes are checked too, unless it takes time steps."""
-        memory = propagator.memory
-        assert memory is not None
+        assert propagator.memory is not None
+        misses = self.misses_of_paths(propagator.memory)
+        if propagator.steps is not None or self.golden_rule is None:
+            return misses
+        of_rule = np.maximum.accumulate(self.golden_rule.misses(propagator))
+        rates, with_phases = np.maximum([misses.rates, misses.rates_and_phases], of_rule)
+        return replace(misses, rates=rates, rates_and_phases=with_phases)
+
+    def misses_of_paths(self, memory: PolaronMemory) -> Misses:
         miss = self._weight_errors(memory, list({*self._coherences, *(path for _, path in self._transitions)}))
         lags = self.lags.t.ravel()
         of_paths = [np.abs(miss[path] * amount).ravel() for path, amount in self._coherences.items()]
@@ -213,7 +221,4 @@ class ExactPaths:
             members = [group == (moment, sector) for group in groups]
             sizes = (np.abs([error.real, error]) + unseen)[..., members].sum(-1)
             worst[:, moment] = np.maximum(worst[:, moment], sizes)
-        of_rates = worst.mean(1)
-        if propagator.steps is None and self.golden_rule is not None:
-            of_rates = np.maximum(of_rates, np.maximum.accumulate(self.golden_rule.misses(propagator)))
-        return Misses(lags, populations, coherences, self.times, *of_rates)
+        return Misses(lags, populations, coherences, self.times, *worst.mean(1))

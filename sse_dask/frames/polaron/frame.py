@@ -142,8 +142,7 @@ class PolaronFrame(Frame):
         return [settling_errors(propagator, t, self.fit.fast) for propagator in propagators]
 
     def reads_coherence(self, operators: np.ndarray) -> np.ndarray:
-        level = self.first.level
-        return (np.abs(self.system.diagonal.from_plain(operators)[:, level[:, None] != level]) > 1e-9).any(1)
+        return self.first.reads_coherence(operators)
 
     def shortfall(self) -> str:
         return advice.shortfall(self._exact_paths[0], self.fit.fast)

@@ -13,8 +13,8 @@ import numpy as np
 
 from sse_dask.physics.baths.densities import Delayed
 from sse_dask.physics.models.conservation import constant_hamiltonian
+from sse_dask.propagation.interface import Evolution
 from sse_dask.propagation.polaron.liouvillian import Liouvillian
-from sse_dask.propagation.polaron.propagator import PolaronPropagator
 
 SAFETY = 20  # times each small parameter that the golden rule neglects
 LARGEST_UNCERTAINTY = 0.1  # beyond this, the golden rule says too little to be worth checking against
@@ -77,7 +77,7 @@ class GoldenRule:
             return None
         return cls(liouvillian, energies, states, times)
 
-    def misses(self, propagator: PolaronPropagator) -> np.ndarray:
+    def misses(self, propagator: Evolution) -> np.ndarray:
         """Return by how much the populations, and the sizes of the coherences, are surely off, as (2, times)."""
         system = self.liouvillian.system
         rho, _ = propagator.evolve(propagator.embed(system.to_plain(self.start)), self.times)

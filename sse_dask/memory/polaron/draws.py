@@ -77,11 +77,27 @@ class Histories:
         )
 
 
+class Tail(NamedTuple):
+    """How q goes on at late times, where that is known exactly. The fast part of a split bath has such a tail."""
+
+    white: float = 0.0  # the D of a term D t in the first bath's q2, beside its fit
+    levels_off: bool = False  # whether the fits reach their limits soon, so that the baths relax in every sector
+
+    def has_relaxed_state(self, charges: Charges) -> bool:
+        return self.levels_off or not charges[0].any()
+
+    def dephasing(self, charges: Charges) -> float:
+        return self.white * charges[0][0] ** 2
+
+
+NO_TAIL = Tail()
+
+
 class Influence:
     """The influence functional of the baths, which is the weight that they give to each path of ρ."""
 
-    def __init__(self, fits: Sequence[Exponentials], sectors: Sectors, ladders: Ladders) -> None:
-        self.sectors, self.ladders = sectors, ladders
+    def __init__(self, fits: Sequence[Exponentials], sectors: Sectors, ladders: Ladders, tail: Tail = NO_TAIL) -> None:
+        self.sectors, self.ladders, self.tail = sectors, ladders, tail
         self.rates = np.concatenate([fit.rates for fit in fits])  # those of all baths, end to end
         self.a, self.b = np.concatenate([fit.a for fit in fits]), np.concatenate([fit.b for fit in fits])
         self.owner = np.repeat(np.arange(len(fits)), [len(fit.rates) for fit in fits])
@@ -129,6 +145,10 @@ class Influence:
         is_visited = np.arange(len(s))[:, None, None] <= walks.visits[:, None]  # beyond its last sector, ξ = η = 0
         xi, eta = (s[:, :, 0] - s[:, :, 1]) * is_visited, (s[:, :, 0] + s[:, :, 1]) * is_visited
         histories, closed = self._traced(xi, eta, [self.age_decay[walks.ages], *self.stay_decay[walks.stays]], is_past)
+        if self.tail.white:
+            dephased = self.tail.white * xi[..., 0] ** 2
+            dephased *= np.vstack([self.ladders.ages[walks.ages], self.ladders.stays[walks.stays]])
+            histories, closed = replace(histories, F=histories.F - dephased.sum(0)), closed - dephased[1:].sum(0)
 
         is_plain, boost = walks.visits == 0, np.exp(-DAMPING_POWER * np.clip(closed, -MOST_DAMPING, 0))
         importance = self.ladders.age_importance[walks.ages] * boost
@@ -181,18 +201,21 @@ class Influence:
             products = products[:, None] * np.array(futures.signs)[:, None]
         return products.reshape(2, len(pasts.F), -1)
 
+    def _of_long_stay(self, charges: Charges) -> complex:
+        """Return what joins a past and a future in F once all rates have decayed between them."""
+        decayed = np.zeros(len(self.rates))
+        return -self.felt(charges, decayed, decayed) @ charges[0]
+
     def weights(self, pasts: Histories, futures: Histories, charges: Charges) -> np.ndarray:
-        """Return H for a cut in a sector with these charges. Where ξ = 0, the relaxed bath's part is taken out."""
+        """Return H for a cut in a sector with these charges. The part of a relaxed state is taken out."""
         from sse_dask.memory.polaron.phasors import fill_weights, remove_product  # imports Numba
 
-        decayed = np.zeros(len(self.rates))
-        constant = -self.felt(charges, decayed, decayed) @ charges[0]
         H = np.empty((len(pasts.F), len(futures.F)), complex)
-        of_futures = futures.F + constant
+        of_futures = futures.F + self._of_long_stay(charges)
         overlap = self.overlap(pasts, futures)
         fill_weights(pasts.F, of_futures.real.copy(), of_futures.imag.copy(), overlap, H.view(float))
-        if not charges[0].any():
-            remove_product(np.exp(pasts.F), np.exp(futures.F), overlap, H)
+        if self.tail.has_relaxed_state(charges):
+            remove_product(np.exp(pasts.F), np.exp(of_futures), overlap, H)
         return H
 
     def weights_and_slope(self, pasts: Histories, futures: Histories, charges: Charges) -> tuple[np.ndarray, ...]:
@@ -200,7 +223,9 @@ class Influence:
         from sse_dask.memory.polaron.phasors import weigh  # imports Numba
 
         H, rate = self.weights(pasts, futures, charges), self.overlap(pasts, futures, self.rates)
-        of_pasts, of_futures = (0 * side.F if charges[0].any() else np.exp(side.F) for side in (pasts, futures))
+        of_pasts, of_futures = 0 * pasts.F, 0 * futures.F
+        if self.tail.has_relaxed_state(charges):
+            of_pasts, of_futures = np.exp(pasts.F), np.exp(futures.F + self._of_long_stay(charges))
         slope = np.empty_like(H)
         weigh(of_pasts, of_futures, (pasts.importance, futures.importance), rate, H, slope)
         return H, slope

@@ -9,9 +9,9 @@ import numpy as np
 
 from sse_dask.memory.exponentials import Exponentials
 from sse_dask.memory.polaron import reduction
-from sse_dask.memory.polaron.draws import Influence, Ladders
+from sse_dask.memory.polaron.draws import NO_TAIL, Influence, Ladders, Tail
 from sse_dask.memory.polaron.reduction import Decomposition, Reduced
-from sse_dask.memory.polaron.sectors import Link, Sector, Sectors
+from sse_dask.memory.polaron.sectors import Link, Mirror, Sector, Sectors
 from sse_dask.memory.scales import checked_rank
 from sse_dask.physics.baths.densities import SingleBath
 from sse_dask.streams import Streams
@@ -40,27 +40,33 @@ class MemorySpec:
     streams: Streams
     index: int
     fits: tuple[Exponentials, ...] = field(compare=False)  # they follow from the first three
+    tail: Tail = NO_TAIL
 
     @np.errstate(all="ignore")  # an overflow shows in the result, where the caller judges it
     def build(self, links: Iterable[Link] = ()) -> "PolaronMemory":
         """Return the memory. The jumps along ``links`` are built at once, which is cheaper than on demand."""
         ladders, decompositions, reduced = Ladders.of(self.fast, self.horizon), [], {}
-        influence = Influence(self.fits, self.sectors, ladders)
+        influence = Influence(self.fits, self.sectors, ladders, self.tail)
         for sector in self.sectors.originals:
             random = self.streams.generator("histories", self.rank, self.index, sector)
             decomposition, reduced[sector] = reduction.reduce_sector(influence, sector, self.rank, random)
             decompositions.append(decomposition)
         is_relaxed = np.array([bath.is_relaxed for bath in self.baths])
         arrays = Realization(self.fits, is_relaxed, self.sectors.values, self.horizon, ladders, tuple(decompositions))
-        return PolaronMemory(_States(arrays, links, reduced))
+        return PolaronMemory(_States(arrays, links, reduced, self.tail))
 
 
 class _States:
     """The start, readout and jumps of a realization in the basis of its singular vectors, which all ranks share."""
 
     def __init__(
-        self, realization: Realization, links: Iterable[Link] = (), reduced: Mapping[Sector, Reduced] | None = None
+        self,
+        realization: Realization,
+        links: Iterable[Link] = (),
+        reduced: Mapping[Sector, Reduced] | None = None,
+        tail: Tail = NO_TAIL,
     ) -> None:
+        self.tail = tail
         self.realization, self.sectors = realization, Sectors(tuple(map(tuple, realization.eigenvalues.tolist())))
         self.decompositions = dict(zip(self.sectors.originals, realization.decompositions, strict=True))
         self.ends: dict[Sector, tuple[np.ndarray, np.ndarray]] = {}
@@ -77,7 +83,7 @@ class _States:
         missing = {sectors.original_link(link)[0] for link in links} - set(self._jumps)
         if not (ends or missing):
             return
-        influence, originals = Influence(realization.fits, sectors, realization.ladders), dict(reduced)
+        influence, originals = Influence(realization.fits, sectors, realization.ladders, self.tail), dict(reduced)
 
         @cache
         def written_out(sector: Sector) -> Reduced:
@@ -107,14 +113,14 @@ class _States:
                     starts[sector[0]] = reduction.start(influence, image, np.zeros_like(realization.is_relaxed))
         return fields, starts
 
-    def _parity(self, sector: Sector) -> np.ndarray:
+    def parity(self, sector: Sector) -> np.ndarray:
         parity = self.decompositions[self.sectors.original(sector)[0]].parity
-        return np.r_[1.0, parity] if sector[0] == sector[1] else parity
+        return np.r_[1.0, parity] if self.tail.has_relaxed_state(self.sectors.charges(sector)) else parity
 
     def jump(self, link: Link) -> np.ndarray:
         original, mirror = self.sectors.original_link(link)
         matrix = mirror.conjugated(self._jumps[original])
-        return self._parity(link[0])[:, None] * matrix * self._parity(link[1]) if mirror.reverses else matrix
+        return self.parity(link[0])[:, None] * matrix * self.parity(link[1]) if mirror.reverses else matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,15 +144,17 @@ class _Basis(NamedTuple):
         return _Basis(self.rates.conj(), self.vectors.conj(), self.inverse.conj())
 
 
-def _diagonalized(generator: np.ndarray, horizon: float, *, has_relaxed_state: bool, is_cut: bool) -> _Basis:
+def _diagonalized(states: _States, sector: Sector, *, is_cut: bool) -> _Basis:
+    generator, tail, charges = states.decompositions[sector].generator, states.tail, states.sectors.charges(sector)
     rank = len(generator)  # rounding may have left the sector fewer states than were asked for
     if is_cut:
         rank = max(min(checked_rank(rank), rank - 1), 0)
     rates, vectors = np.linalg.eig(generator[:rank, :rank])
     # A rank beyond what the bath needs brings modes that grow. Reflected, they do no harm.
-    rates = np.where(rates.real > 1 / horizon, -rates.conj(), rates).astype(complex)
-    if has_relaxed_state:
-        rates, vectors = np.r_[0, rates], np.pad(vectors, ((1, 0), (1, 0)))
+    harmless = 1 / states.realization.horizon if tail == NO_TAIL else 0.0  # a tail is for runs beyond the horizon
+    rates = np.where(rates.real > harmless, -rates.conj(), rates).astype(complex)
+    if tail.has_relaxed_state(charges):
+        rates, vectors = np.r_[-tail.dephasing(charges), rates], np.pad(vectors, ((1, 0), (1, 0)))
         vectors[0, 0] = 1
     return _Basis(rates, vectors.astype(complex), np.linalg.inv(vectors).astype(complex))
 
@@ -167,11 +175,8 @@ class PolaronMemory:
 
     @np.errstate(all="ignore")
     def __init__(self, states: _States, *, is_cut: bool = False) -> None:
-        self._states, self.sectors, horizon = states, states.sectors, states.realization.horizon
-        of_original = {
-            (a, b): _diagonalized(kept.generator, horizon, has_relaxed_state=a == b, is_cut=is_cut)
-            for (a, b), kept in states.decompositions.items()
-        }
+        self._states, self.sectors = states, states.sectors
+        of_original = {sector: _diagonalized(states, sector, is_cut=is_cut) for sector in states.decompositions}
         self._bases: dict[Sector, _Basis] = {}
         for a, b in self.sectors:
             if a >= b:
@@ -208,6 +213,11 @@ class PolaronMemory:
         """Return the modes of a population just after the operators of all baths have jumped to it from the value 0."""
         basis = self._bases[level, level]
         return self._states.for_heat[1][level][: len(basis.rates)] @ basis.vectors
+
+    def reversal(self, sector: Sector) -> np.ndarray:
+        """Return the matrix that takes a sector's modes to those of its image when the sign of S is reversed."""
+        source, target = self._bases[sector], self._bases[self.sectors.image(Mirror(False, True), sector)]
+        return source.inverse * self._states.parity(sector)[: len(source.rates)] @ target.vectors
 
     def cut(self) -> "PolaronMemory":
         """Return the same memory with only two thirds of its states, and always with fewer than this one."""

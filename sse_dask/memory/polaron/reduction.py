@@ -1,7 +1,7 @@
 """One sector's few states, from the singular value decomposition of its weights, and the jumps between sectors.
 
 States are rows. The leading r of a higher rank are the states of rank r. A sector with ξ = 0 has one more, which comes
-first: the relaxed bath, which is exact.
+first: the relaxed bath, which is exact. If q levels off, every sector has that state.
 """
 
 from dataclasses import dataclass
@@ -44,10 +44,6 @@ class Reduced:
         pasts = influence.histories(kept.pasts, is_past=True).with_images(mirrors)
         futures = influence.histories(kept.futures, is_past=False).with_images(mirrors)
         return cls(influence.sectors.charges(sector), pasts, futures, kept.left, kept.right)
-
-    @property
-    def has_relaxed_state(self) -> bool:
-        return not self.charges[0].any()
 
     def mirrored(self, mirror: Mirror, charges: Charges) -> "Reduced":
         left, right = map(mirror.conjugated, (self.left, self.right))
@@ -113,7 +109,7 @@ def reduce_sector(
     is_kept = sigma[kept] > NEGLIGIBLE * sigma.max()
     is_kept[1] |= charges[0].any()  # so that there is always a state to leave out for the check
     kept = kept[is_kept]
-    generator = block_diag(*generators)[np.ix_(kept, kept)]
+    generator = block_diag(*generators)[np.ix_(kept, kept)] - influence.tail.dephasing(charges) * np.eye(len(kept))
     left, right = np.hstack(lefts)[:, kept].T, np.hstack(rights)[:, kept]
     decomposition = Decomposition(past_walks, future_walks, left, right, generator, np.concatenate(parities)[kept])
     return decomposition, Reduced(charges, pasts, futures, left, right)
@@ -122,7 +118,7 @@ def reduce_sector(
 def states(influence: Influence, sector: Reduced, pasts: Histories) -> np.ndarray:
     """Return the states of any pasts that end in this sector."""
     reduced = influence.weights(pasts, sector.futures, sector.charges) @ sector.right
-    if not sector.has_relaxed_state:
+    if not influence.tail.has_relaxed_state(sector.charges):
         return reduced
     return np.hstack([np.exp(pasts.F)[:, None], reduced])
 
@@ -139,9 +135,13 @@ def _uncharged(sector: Reduced) -> Charges:
 
 def readout(influence: Influence, sector: Reduced) -> np.ndarray:
     """Return what each state adds to its element of ρ."""
-    if sector.has_relaxed_state:
+    if not sector.charges[0].any():
         return np.eye(len(sector.left) + 1)[0]
-    return sector.left @ np.exp(influence.jumped(sector.pasts, sector.charges, _uncharged(sector)).F)
+    weights = np.exp(influence.jumped(sector.pasts, sector.charges, _uncharged(sector)).F)
+    if not influence.tail.levels_off:
+        return sector.left @ weights
+    relaxed = np.exp(influence.jumped(influence.fresh(_uncharged(sector)), sector.charges, _uncharged(sector)).F)
+    return np.r_[relaxed, sector.left @ (weights - np.exp(sector.pasts.F) * relaxed)]
 
 
 def fields(influence: Influence, sector: Reduced) -> np.ndarray:
@@ -153,13 +153,13 @@ def fields(influence: Influence, sector: Reduced) -> np.ndarray:
     of_xi, of_eta = pasts.xi @ (rates * influence.a_by_bath), pasts.eta @ (rates * influence.b_by_bath)
     weights = np.exp(influence.jumped(pasts, sector.charges, _uncharged(sector)).F)
     reduced = sector.left @ (weights[:, None] * (of_eta.real - 1j * of_xi.real))
-    return np.pad(reduced, ((int(sector.has_relaxed_state), 0), (0, 0)))
+    return np.pad(reduced, ((int(influence.tail.has_relaxed_state(sector.charges)), 0), (0, 0)))
 
 
 def jump(influence: Influence, source: Reduced, target: Reduced) -> np.ndarray:
     """Return the matrix that takes a state of ``source`` to one of ``target``."""
     moved = states(influence, target, influence.jumped(source.pasts, source.charges, target.charges))
-    if not source.has_relaxed_state:
+    if not influence.tail.has_relaxed_state(source.charges):
         return source.left @ moved
     long_ago = influence.fresh(_uncharged(source))  # whatever brought it here has decayed
     relaxed = states(influence, target, influence.jumped(long_ago, source.charges, target.charges))

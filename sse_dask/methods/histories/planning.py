@@ -9,22 +9,21 @@ from sse_dask import limits
 from sse_dask.costs import Cost
 from sse_dask.errors import InputError
 from sse_dask.frames.choice import frames_for
-from sse_dask.frames.interface import Frame
+from sse_dask.frames.interface import Frame, length_refusal
 from sse_dask.frames.registry import FIRST_FRAME, frame_named
 from sse_dask.memory import scales
 from sse_dask.methods import propagating
-from sse_dask.methods.solver import Plan, Solver
+from sse_dask.methods.remembering import FIRST_ROUND, MemorySolver
+from sse_dask.methods.solver import Plan
 from sse_dask.physics.models.system import System
 from sse_dask.physics.problems.problem import DynamicsProblem
 from sse_dask.propagation.grid import Grid, StepRule
 from sse_dask.questions.interface import Question
-from sse_dask.statistics.assessment import FLAGGED_BIAS
 
 RANKS = (scales.FIRST_RANK, 33, 50, 75, 112, 168)
 LAST_RANK = 250  # so costly that it is tried only when the one before has come close
 TIGHT_TOLERANCE = 5e-4  # which the first rank seldom meets
 SKIPPED_EXCESS = 10  # a truncation that is this many times too large skips a rank
-FIRST_ROUND = 4  # realizations
 SECOND_CHOICE = 10  # times longer in the frame that suits a point less, since that needs higher ranks
 MOST_SECONDS = 60  # of one realization at an automatic rank
 MOST_STEPS = limits.STEPS_WITHOUT_BATH
@@ -48,7 +47,7 @@ class Truncation(Plan):
     end: float  # up to which the memory has to hold
 
 
-class Planning(Solver[DynamicsProblem, Truncation]):
+class Planning(MemorySolver[Truncation]):
     """The part of the histories' solver that needs no result."""
 
     plan_type = Truncation
@@ -144,9 +143,8 @@ class Planning(Solver[DynamicsProblem, Truncation]):
         """A special frame is not, if it is too large, or if what it leaves out matters at this tolerance."""
         if frame_named(self.frame).is_general or "frame" in self.request.options:
             return True
-        limit = FLAGGED_BIAS if self.request.tolerance is None else self.goal.bias
         frame = self._frame(self._first_end())
-        return frame.misfit_error < limit and not frame.size_refusal(self._first_rank)
+        return frame.misfit_error < self._limit and not frame.size_refusal(self._first_rank)
 
     @property
     def _first_rank(self) -> int:
@@ -158,7 +156,7 @@ class Planning(Solver[DynamicsProblem, Truncation]):
             raise InputError(propagating.NOT_LINEAR)
         if not _can_answer(self.frame, self.problem):
             raise InputError(f'The frame "{self.frame}" gives no steady state and no heat. Remove sampling.frame.')
-        if refusal := self._frame(self._first_end()).length_refusal():
+        if refusal := length_refusal(self._frame(self._first_end()).fit.fast, self._first_end()):
             raise InputError(refusal)
         plan = self._plan_at(self._first_rank, self._first_end())
         if self._exceeded_limit(plan):
@@ -172,13 +170,6 @@ class Planning(Solver[DynamicsProblem, Truncation]):
 
     def describe(self, plan: Truncation) -> str:
         return f"rank {plan.rank}" + (f" with {self._solving_cost(plan).steps:,} steps" if plan.radians else "")
-
-    @property
-    def cap(self) -> int | None:
-        return self.request.realizations if self.request.method == self.label else None  # else it is the SSE's
-
-    def first_round(self, plan: Truncation) -> int:
-        return FIRST_ROUND
 
     def expected_seconds(self) -> float:
         if self._frame(self._first_end()).misfit_error > self.goal.bias:

@@ -9,7 +9,6 @@ import numpy as np
 
 from sse_dask.costs import Shared
 from sse_dask.frames.interface import Memory
-from sse_dask.frames.misses import Misses
 from sse_dask.methods.histories.judging import Judging
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.solver import Batch, Report
@@ -60,23 +59,16 @@ class HistoriesSolver(Judging):
         at_lower_rank, _ = self._answer(plan, cuts, steps)
         with_longer_steps = self._answer(plan, cuts, longer)[0] if longer else at_lower_rank
 
-        checks = best.checks | {
+        checks = self._own_checks(best) | {
             "truncation": at_lower_rank.values - best.values,
             "step": (with_longer_steps.values - at_lower_rank.values) / self._frame(plan.end).step_divisor,
         }
-        if best.to_come:
-            unseen = self._in_channels(np.full((1, 2), best.to_come), best.values)
-            checks["relaxation"] = np.abs(checks["relaxation"]) + unseen
-        missed = [self._at_outputs(plan, misses) for misses in self._frame(plan.end).misses(propagators)]
+        missed = [self._missed(misses, plan.end) for misses in self._frame(plan.end).misses(propagators)]
         sums = best.notes | {"missed": np.max(missed, 0), "states": np.array(memories[0].states)}
         if best.track is not None and at_lower_rank.track is not None:
             sums["parting"] = np.array(np.abs(best.track - at_lower_rank.track).max())
         values = best.values[self._question(plan.end).outputs]
         return values, {name: checks[name] for name in self.biases}, sums
-
-    def _at_outputs(self, plan: Truncation, misses: Misses) -> np.ndarray:
-        """Return the errors of a population and of a coherence that the exact paths reveal, as (outputs or 1, 2)."""
-        return misses.up_to(self.problem.times)
 
 
 class CorrelationSolver(HistoriesSolver):

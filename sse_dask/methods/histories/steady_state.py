@@ -1,26 +1,22 @@
 """The histories' solver for all that is asked of the steady state: itself, a correlation in it, and a spectrum."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from sse_dask.frames.interface import MOST_EIGENVALUES
-from sse_dask.frames.misses import Misses
 from sse_dask.frames.registry import frame_named
 from sse_dask.memory.scales import fastest_scale
-from sse_dask.methods import propagating
-from sse_dask.methods.histories.judging import PARTED
+from sse_dask.methods import propagating, remembering
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.histories.solver import CorrelationSolver
 from sse_dask.methods.solver import Report
 from sse_dask.physics.models.conservation import without_dying_elements
 from sse_dask.physics.models.rates import mixing_rate
 from sse_dask.physics.models.system import System
-from sse_dask.physics.problems.responses import CorrelationProblem, SpectrumProblem
+from sse_dask.physics.problems.responses import CorrelationProblem
 from sse_dask.statistics.assessment import Assessment
-from sse_dask.statistics.diagnosis import Diagnosis, Test
 from sse_dask.statistics.estimate import Estimate
 from sse_dask.statistics.tally import power_of_two
 
@@ -38,12 +34,12 @@ class SteadyStateSolver(CorrelationSolver):
     """A memory holds only up to its horizon, so the plan lengthens until the state has come to rest by then."""
 
     settings: ClassVar[dict[str, Report]] = {
-        "memory_rank": CorrelationSolver.settings["memory_rank"],
+        "memory_rank": remembering.RANK,
         "relaxation_window": propagating.WINDOW,
     }
     biases: ClassVar[dict[str, Report]] = {
-        "truncation": CorrelationSolver.biases["truncation"],
-        "relaxation": Report("what is still changing at the end of that time"),
+        "truncation": remembering.TRUNCATION,
+        "relaxation": remembering.RELAXATION,
     }
 
     # Planning.
@@ -102,43 +98,8 @@ class SteadyStateSolver(CorrelationSolver):
 
     # Judging.
 
-    def _at_outputs(self, plan: Truncation, misses: Misses) -> np.ndarray:
-        if isinstance(self.problem, SpectrumProblem):
-            return misses.up_to(np.array([plan.end]))
-        return np.maximum(misses.late(plan.end), misses.up_to(self.problem.labels))
-
     def _reported(self, plan: Truncation) -> dict[str, float]:
         return super()._reported(plan) | {"relaxation_window": plan.end}
 
-    def _has_parted(self, estimate: Estimate) -> bool:
-        """Count also a memory that lacks a large part of the bath, which may be all of the answer at these outputs."""
-        missed = np.max(estimate.sums.get("missed", 0.0))
-        return super()._has_parted(estimate) or not missed <= PARTED * estimate.realizations
-
-    def _is_relaxed(self, estimate: Estimate) -> bool:
-        return bool(self._error(estimate, "relaxation").max() <= self._allowed(estimate))
-
     def _end_of(self, estimate: Estimate) -> float:
         return estimate.settings["relaxation_window"]
-
-    def diagnose(self, estimate: Estimate) -> Diagnosis:
-        diagnosis, end = super().diagnose(estimate), self._end_of(estimate)
-        unreached = (
-            f"the steady state is not reached by t = {end:.3g}. The system may be localized, relax "
-            "too slowly, or keep oscillating. Follow it with simulate, or find the thermal state with equilibrate."
-        )
-        if isinstance(self.problem, SpectrumProblem):
-            unreached += " A slow tail of the correlation matters most near ω = 0, so leaving that out may help."
-        (held,), outputs = diagnosis.tests, len(estimate.mean)
-        tests = [
-            Test(np.full(outputs, self._is_relaxed(estimate)), unreached, may_be_chance=True),
-            replace(held, passed=np.full(outputs, held.passed.all())),
-        ]
-        if not held.passed.all() and self._frame(end).shortfall():  # then it is the memory that keeps it from relaxing
-            tests.reverse()
-        return replace(
-            diagnosis,
-            tests=tests,
-            bias_advice=diagnosis.bias_advice | {"relaxation": lambda _: unreached},
-            remark=propagating.remark(self.problem, estimate),
-        )

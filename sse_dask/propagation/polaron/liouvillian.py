@@ -44,6 +44,13 @@ def _relaxed_classes(system: DiagonalSystem) -> np.ndarray:
     return Sectors.of(np.transpose([s for bath, s in system.felt_baths if bath.is_relaxed]))[1]
 
 
+def relaxed_parts(system: DiagonalSystem) -> dict[int, np.ndarray]:
+    """Return the parts of the start in which the relaxed baths' operators have one value, each by one of its levels."""
+    classes, occupied = _relaxed_classes(system), np.flatnonzero(np.diag(system.rho).real > NEGLIGIBLE)
+    levels = occupied[np.unique(classes[occupied], return_index=True)[1]]
+    return {level: system.rho * np.outer(*[classes == classes[level]] * 2) for level in levels.tolist()}
+
+
 class Liouvillian:
     """dρ/dt as a sum of maps, each times one of the ``grid.signals``.
 
@@ -61,8 +68,7 @@ class Liouvillian:
         if around is not None:
             eigenvalues = eigenvalues - eigenvalues[around] * [bath.is_relaxed for bath in self.baths]
             self.baths = tuple(replace(bath, is_relaxed=False) for bath in self.baths)
-            is_alike = _relaxed_classes(system) == _relaxed_classes(system)[around]
-            self.rho = system.rho * np.outer(is_alike, is_alike)
+            self.rho = relaxed_parts(system)[around]
         self.sectors, self.level = Sectors.of(eigenvalues)
         order = np.lexsort((np.arange(size), self.level)).tolist()
         self.upper: list[Element] = [(a, b) for i, a in enumerate(order) for b in order[: i + 1]]
@@ -123,6 +129,10 @@ class Liouvillian:
         lower = {(b, a): (i, True) for i, (a, b) in enumerate(self.upper)}
         return lower | {element: (i, False) for i, element in enumerate(self.upper)}
 
+    def reads_coherence(self, operators: np.ndarray) -> np.ndarray:
+        """Return for each operator of the plain system whether it reads a sector with ξ ≠ 0."""
+        return (np.abs(self.system.from_plain(operators)[:, self.level[:, None] != self.level]) > 1e-9).any(1)
+
     def grid(self, rule: StepRule, times: np.ndarray, begin: float) -> Grid:
         """Return the steps from ``begin`` to ``begin + times``. They are laid out once for all realizations."""
         key = replace(rule, parts=1), times.tobytes(), begin
@@ -144,8 +154,7 @@ def liouvillians(system: DiagonalSystem, maps: Sequence[Sandwich], end: float) -
         if bath.is_relaxed
     )
     if unsettled > UNSETTLED_PHASE:
-        occupied = np.flatnonzero(np.diag(system.rho).real > NEGLIGIBLE)
-        levels = occupied[np.unique(_relaxed_classes(system)[occupied], return_index=True)[1]]
+        levels = relaxed_parts(system)
         if len(levels) == 1 or not system.mean_field:  # the array's equation is not linear
             return [Liouvillian(system, maps, level) for level in levels]
     return [Liouvillian(system, maps)]

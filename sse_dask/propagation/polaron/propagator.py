@@ -1,6 +1,6 @@
 """A system together with a polaron memory: one block of modes for each upper element of ρ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -98,15 +98,24 @@ class PolaronPropagator(Propagator):
     def generator(self) -> np.ndarray:
         liouvillian, system = self.liouvillian, self.liouvillian.system
         bias, factors = system.drive.start()[0], signals(system, np.zeros(1))[0]
-        L, jumps = np.zeros((self.size, self.size)), self.jumps(liouvillian.transfers)
-        for i, block in enumerate(self.blocks):
-            rates = block.rates + liouvillian.own_rate[i] - 1j * bias * liouvillian.bias_coupling[i]
-            L[self.numbers[i], self.numbers[i]] = (self.unpack[i] * rates @ self.pack[i]).real
-        for transfer in liouvillian.transfers:
-            (numbers, unpack), target = self.source(transfer), liouvillian.places[transfer.target][0]
-            jump = transfer.factors @ factors * jumps[liouvillian.link(transfer)]
-            L[numbers, self.numbers[target]] += (unpack @ jump @ self.pack[target]).real
-        return L
+        own = zip(self.blocks, liouvillian.own_rate, liouvillian.bias_coupling)
+        L = self.scaling([block.rates + rate - 1j * bias * coupling for block, rate, coupling in own])
+        return L + self.matrix(liouvillian.transfers, factors, self.jumps(liouvillian.transfers))
+
+    def scaling(self, factors: Sequence[np.ndarray | complex]) -> np.ndarray:
+        """Return the real matrix that multiplies the modes of each upper element by its factors."""
+        from scipy.linalg import block_diag
+
+        return block_diag(*((unpack * f @ pack).real for unpack, f, pack in zip(self.unpack, factors, self.pack)))
+
+    def matrix(self, transfers: list[Transfer], factors: np.ndarray, jumps: Mapping[Link, np.ndarray]) -> np.ndarray:
+        """Return the real matrix of the sum of the transfers' maps, each times its factor."""
+        matrix = np.zeros((self.size, self.size))
+        for transfer in transfers:
+            (numbers, unpack), target = self.source(transfer), self.liouvillian.places[transfer.target][0]
+            jump = transfer.factors @ factors * jumps[self.liouvillian.link(transfer)]
+            matrix[numbers, self.numbers[target]] += (unpack @ jump @ self.pack[target]).real
+        return matrix
 
     def _stepped(
         self, state: np.ndarray, times: np.ndarray, begin: float, weights: np.ndarray, signals: np.ndarray

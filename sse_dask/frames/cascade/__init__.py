@@ -1,0 +1,1 @@
+"""What a cascade starts from: a polaron memory of the fast part of the bath."""

@@ -1,0 +1,1 @@
+"""The cascade, which follows a relaxation over any number of decades."""

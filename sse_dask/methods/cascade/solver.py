@@ -1,0 +1,169 @@
+"""The cascade's solver. A realization is one first memory with its cascade, and three coarser ones that check it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import ClassVar, cast
+
+import numpy as np
+
+from sse_dask.costs import Shared
+from sse_dask.methods import propagating, remembering
+from sse_dask.methods.cascade.planning import Planning, Settings
+from sse_dask.methods.solver import Batch, Report
+from sse_dask.physics.models.rates import mixing_rate
+from sse_dask.physics.problems.responses import CorrelationProblem, SpectrumProblem
+from sse_dask.propagation.cascade.propagator import Cascade
+from sse_dask.questions import late
+from sse_dask.questions.dynamics import CorrelationQuestion, DynamicsQuestion
+from sse_dask.questions.interface import Answer
+from sse_dask.statistics.assessment import Assessment
+from sse_dask.statistics.diagnosis import Diagnosis
+from sse_dask.statistics.estimate import Estimate
+from sse_dask.statistics.tally import Tally
+from sse_dask.streams import Streams
+
+CURES = {"truncation": "rank", "reduction": "size", "fock": "fock_states"}  # the setting that lowers each error
+# Of the largest error. The noise of the reduction shows in the other two checks, so a smaller one may be no more.
+RIVAL = 0.5
+FIRST_WAIT = 16  # over the rate of tunnelling or decay
+
+
+class CascadeSolver(Planning):
+    """The solver for ρ(t)."""
+
+    settings: ClassVar[dict[str, Report]] = {
+        "memory_rank": remembering.RANK,
+        "cascade_size": Report("number of states to which the cascade is reduced", pooled=min, absent=0),
+        "fock_states": Report("largest number of Fock states of the cascade's octaves", pooled=min, absent=0),
+    }
+    biases: ClassVar[dict[str, Report]] = {
+        "truncation": remembering.TRUNCATION,
+        "reduction": Report("the error in the populations from the size of the cascade"),
+        "fock": Report("the error in the populations from the Fock states of the cascade's octaves"),
+    }
+    monitors: ClassVar[dict[str, Report]] = {"trace": remembering.TRACE}
+
+    # Sampling.
+
+    @cached_property
+    def _question(self) -> DynamicsQuestion | CorrelationQuestion:
+        question = propagating.question_of(self.problem, self.problem.end, self._frame.fast)
+        assert isinstance(question, DynamicsQuestion | CorrelationQuestion)
+        return question
+
+    @property
+    def _outputs(self) -> np.ndarray:
+        return self._question.outputs
+
+    def _end(self, plan: Settings, cascade: Cascade) -> float:
+        return self.problem.end
+
+    def _answer_from(self, cascade: Cascade, rho: np.ndarray, end: float) -> Answer:
+        return self._question.answer(cascade, rho)
+
+    def _answer(self, cascade: Cascade, end: float) -> Answer:
+        first, *others = (self._answer_from(cascade, rho, end) for rho in self._frame.starts)
+        return sum(others, first)
+
+    def shared(self, plan: Settings, streams: Streams, index: int) -> Shared:
+        return self._frame.memories(plan.rank, streams, index)
+
+    def run(self, plan: Settings, streams: Streams, batches: Sequence[Batch]) -> Iterator[Tally]:
+        return (self._tally(plan, batch) for batch in batches)
+
+    @np.errstate(all="ignore")  # overflow is a finding, which the assessment reports
+    def _tally(self, plan: Settings, batch: Batch) -> Tally:
+        ((memory, cut),), frame = cast(list, batch.shared), self._frame
+        stage, (resolution, *coarser) = frame.first_stage(memory), self._resolutions(plan)
+        cascade = Cascade(stage, resolution)
+        end = self._end(plan, cascade)
+        best, missed = self._answer(cascade, end), self._missed(frame.misses(memory, cascade, end), end)
+        del cascade
+        smaller, with_fewer_quanta = (self._answer(Cascade(stage, each), end) for each in coarser)
+        at_lower_rank = self._answer(Cascade(frame.first_stage(cut), resolution), end)
+
+        checks = self._own_checks(best) | {
+            "truncation": at_lower_rank.values - best.values,
+            "reduction": smaller.values - best.values,
+            "fock": with_fewer_quanta.values - smaller.values,
+        }
+        sums = {"missed": missed, "states": np.array(memory.states), "end": np.array(end)}
+        if best.track is not None and at_lower_rank.track is not None:
+            sums["parting"] = np.array(np.abs(best.track - at_lower_rank.track).max())
+        return Tally.of_sample(batch.index, best.values[self._outputs], checks, sums)
+
+    # Judging.
+
+    def estimate(self, plan: Settings, tally: Tally) -> Estimate:
+        settings = {"memory_rank": plan.rank, "cascade_size": plan.size, "fock_states": plan.fock_states}
+        window = {"relaxation_window": float(tally.sums["end"]) / tally.batches} if self.problem.is_steady else {}
+        return self._gathered(tally, settings | window, self._outputs)
+
+    def _misfit_error(self, estimate: Estimate) -> float:
+        return self._frame.misfit_error
+
+    @cached_property
+    def _reads_coherence(self) -> np.ndarray:
+        return self._frame.reads_coherence(self.problem.readout.operators).astype(int)
+
+    def diagnose(self, estimate: Estimate) -> Diagnosis:
+        def advice(cause: str, what: str) -> Callable[[float], str]:
+            remedy = f"Raise or remove its {CURES[cause]}." if getattr(self.method, CURES[cause]) else self.remedy
+            return lambda error: f"a cascade {what} leaves an error of {error:.2g}. {remedy}"
+
+        size, quanta = estimate.settings["cascade_size"], estimate.settings["fock_states"]
+        phrases = {"reduction": f"of size {size}", "fock": f"with {quanta} Fock states"}
+        return self._diagnosis(estimate, {cause: advice(cause, what) for cause, what in phrases.items()})
+
+    def refined(self, plan: Settings, assessment: Assessment) -> Settings | None:
+        """Raise the setting whose error is the largest, and with it any whose error is too large and not far behind."""
+        estimate = assessment.estimate
+        if assessment.diagnosis.objection:
+            return None
+        excess = {
+            cause: np.nan_to_num(self._error(estimate, cause).max() / self._allowed(estimate), nan=np.inf)
+            for cause in CURES
+        }
+        short = [cause for cause in CURES if excess[cause] > 1 or assessment.refinement(cause)]
+        if self._has_parted(estimate) or (not short and self._rank_falls_short(assessment)):
+            short.append("truncation" if self._has_parted(estimate) else max(excess, key=excess.__getitem__))
+        finer, largest = plan, 0.0
+        for cause in sorted(set(short), key=lambda cause: (-excess[cause], cause)):
+            if excess[cause] >= RIVAL * largest and (raised := self._raised(finer, CURES[cause])):
+                finer, largest = raised, max(largest, excess[cause])
+        return None if finer == plan else finer
+
+
+class CorrelationSolver(CascadeSolver):
+    """The solver for a correlation after a given wait, which has no trace to watch."""
+
+    monitors: ClassVar[dict[str, Report]] = {}
+    remedy = "Loosen the tolerance."
+
+
+class SteadyStateSolver(CorrelationSolver):
+    """The solver for all that is asked of the steady state. Each realization finds how long it has to wait."""
+
+    settings: ClassVar[dict[str, Report]] = CascadeSolver.settings | {"relaxation_window": propagating.WINDOW}
+    biases: ClassVar[dict[str, Report]] = CascadeSolver.biases | {"relaxation": remembering.RELAXATION}
+
+    @cached_property
+    def _late(self) -> late.LateQuestion:
+        problem, fast = self.problem, self._frame.fast
+        system = problem.system
+        shortest = min(FIRST_WAIT / min(mixing_rate(system, 1.0) or fast, fast), self._longest_wait)
+        if isinstance(problem, SpectrumProblem):
+            return late.LateSpectrumQuestion(system, fast, shortest, problem.labels)
+        if isinstance(problem, CorrelationProblem):  # a state holds no slower octave than its age has needed
+            return late.LateCorrelationQuestion(system, fast, max(shortest, 4 * problem.end), problem.labels)
+        return late.LateStateQuestion(system, fast, shortest, problem.readout.operators)
+
+    @property
+    def _outputs(self) -> np.ndarray:
+        return self._late.outputs
+
+    def _end(self, plan: Settings, cascade: Cascade) -> float:
+        return self._late.wait(cascade, self._frame.starts, plan.settled, self._longest_wait)
+
+    def _answer_from(self, cascade: Cascade, rho: np.ndarray, end: float) -> Answer:
+        return self._late.answer(cascade, rho, end)
