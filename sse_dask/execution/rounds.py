@@ -77,6 +77,8 @@ class Rules:
         done, needed, cap = progress.batches, self.needed(progress, assessment), self.cap(progress)
         if done >= cap or solver.gives_up(plan, assessment, needed, cap):
             return assessment.verdict()
+        if done < solver.fewest_batches(plan):
+            return replace(progress, target=_round_end(solver.fewest_batches(plan)))
         stride = self._stride(assessment) if done == solver.first_round(plan) else progress.stride
         if self.tolerance is None or assessment.is_wild:
             return replace(progress, target=_round_end(BLIND_GROWTH * done), stride=stride)

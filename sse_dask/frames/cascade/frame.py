@@ -29,7 +29,7 @@ HORIZON = 2  # of a first memory, over the first slow rate
 LARGEST_REVIVAL = 2  # −ξ² q_fast(∞). A hot bath's fast part undoes some of its white noise, and must not level off then
 # Fitted to timings on one core. Balancing a block of n states takes a n² + b n³ seconds, and a window takes as long as
 # so many balancings.
-BALANCING_SECONDS, OF_A_WINDOW = (6e-7, 1.2e-9), 2.5
+BALANCING_SECONDS, OF_A_WINDOW = (8e-7, 1.5e-9), 2.5
 
 
 class CascadeFrame:

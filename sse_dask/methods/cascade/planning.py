@@ -18,9 +18,11 @@ from sse_dask.propagation.cascade.windows import Resolution
 from sse_dask.streams import Streams
 
 # The values through which each setting of a plan rises.
-LADDERS = {"rank": (33, 50, 75, 112, 168, 250), "size": (32, 48, 72, 108, 162), "fock_states": (10, 13, 16)}
+LADDERS = {"rank": (33, 50, 75, 112, 168, 250), "size": (36, 48, 64, 85, 113, 150), "fock_states": (10, 13, 16)}
 LEAD, LEAD_OF_A_MAP = 0.2, 0.05  # γt at the end of a window, with the first number of Fock states. It halves with each
+SMALLER = 0.75  # of the size: that of its check. Its error is some three times larger
 TIGHT_TOLERANCE = 1e-3  # below which the first plan seldom meets it
+MANY_DECADES = 1e7  # over the bath's fastest scale. Nor does it for a longer run of more than two levels
 SHORT_RUN = 200  # over the bath's fastest scale. It ends within the first octaves, so the cascade adds nothing
 MOST_SECONDS = 60  # of one realization with automatic settings
 SETTLED = 0.25  # of the allowed systematic error: the change at which a realization takes the state for steady
@@ -50,19 +52,22 @@ class Planning(MemorySolver[Settings]):
         return LONGEST_RUN / self._frame.fast
 
     def _resolutions(self, plan: Settings) -> tuple[Resolution, Resolution, Resolution]:
-        """Return that of the result, a smaller one, and the smaller with fewer Fock states and longer windows."""
+        """Return that of the result, a smaller one, and the first with fewer Fock states and longer windows."""
         first, second, _ = LADDERS["fock_states"]
         lead = LEAD_OF_A_MAP if self.problem.probes else LEAD
         halvings = max(plan.fock_states - first, 0) / (second - first)
         best = Resolution(plan.size, plan.fock_states, lead / 2**halvings)
-        smaller = replace(best, size=checked_rank(plan.size))
-        return best, smaller, replace(smaller, lead=2 * best.lead, fewer=2)
+        return best, replace(best, size=round(SMALLER * plan.size)), replace(best, lead=2 * best.lead, fewer=2)
+
+    def first_round(self, plan: Settings) -> int:
+        """Two realizations mostly show which setting is too low. No verdict comes before ``fewest_batches``."""
+        return 2
 
     def cost(self, plan: Settings) -> Cost:
-        frame, (best, *checks) = self._frame, self._resolutions(plan)
+        frame, (best, smaller, _) = self._frame, self._resolutions(plan)
         end = USUAL_WAIT / frame.fast if self.problem.is_steady else self.problem.end
         stages = [frame.first_stage_cost(rank) for rank in (plan.rank, checked_rank(plan.rank))]
-        cascades = [frame.cascade_cost(resolution, end) for resolution in (best, best, *checks)]
+        cascades = [frame.cascade_cost(resolution, end) for resolution in (best, best, best, smaller)]
         return Cost(sum(part.seconds for part in stages + cascades), stages[0].task_bytes + cascades[0].task_bytes)
 
     def _seconds(self, plan: Settings) -> float:
@@ -80,9 +85,10 @@ class Planning(MemorySolver[Settings]):
     def _first_settings(self) -> Settings:
         is_tight = self.request.tolerance is not None and self.request.tolerance < TIGHT_TOLERANCE
         has_more_levels = len(self.problem.system.rho) > 2
+        is_hard = is_tight or (has_more_levels and self._frame.fast * self.problem.end > MANY_DECADES)
         return Settings(
-            self.method.rank or LADDERS["rank"][1 + (has_more_levels or is_tight)],
-            self.method.size or LADDERS["size"][1 + is_tight],
+            self.method.rank or LADDERS["rank"][1 + has_more_levels + is_hard],
+            self.method.size or LADDERS["size"][1 + has_more_levels + is_hard],
             self.method.fock_states or LADDERS["fock_states"][0],
             SETTLED * self._limit if self.problem.is_steady else 0.0,
         )

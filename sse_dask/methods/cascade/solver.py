@@ -25,6 +25,9 @@ from sse_dask.streams import Streams
 CURES = {"truncation": "rank", "reduction": "size", "fock": "fock_states"}  # the setting that lowers each error
 # Of the largest error. The noise of the reduction shows in the other two checks, so a smaller one may be no more.
 RIVAL = 0.5
+CLEAR_EXCESS = 1.3  # the ratio of an error to the allowed one from which two realizations suffice to refine
+FOCK_STRIDE = 4  # that error hardly depends on the first memory, so after the first round few realizations measure it
+LOOK_BACK = 8  # the factor by which a time may precede the first output, and still count for the errors of the octaves
 FIRST_WAIT = 16  # over the rate of tunnelling or decay
 
 
@@ -55,6 +58,15 @@ class CascadeSolver(Planning):
     def _outputs(self) -> np.ndarray:
         return self._question.outputs
 
+    @cached_property
+    def _is_near_outputs(self) -> np.ndarray | bool:
+        """For each row of an answer, whether it counts. What a much earlier window lacks has died out by the outputs."""
+        if self.problem.is_steady:
+            return True
+        times = self._question.passes()[-1].times
+        asked = times[self._outputs]
+        return (LOOK_BACK * times >= asked[asked > 0].min(initial=times[-1]))[:, None] | (times == 0)[:, None]
+
     def _end(self, plan: Settings, cascade: Cascade) -> float:
         return self.problem.end
 
@@ -74,19 +86,18 @@ class CascadeSolver(Planning):
     @np.errstate(all="ignore")  # overflow is a finding, which the assessment reports
     def _tally(self, plan: Settings, batch: Batch) -> Tally:
         ((memory, cut),), frame = cast(list, batch.shared), self._frame
-        stage, (resolution, *coarser) = frame.first_stage(memory), self._resolutions(plan)
+        stage, (resolution, smaller, with_fewer_quanta) = frame.first_stage(memory), self._resolutions(plan)
         cascade = Cascade(stage, resolution)
         end = self._end(plan, cascade)
         best, missed = self._answer(cascade, end), self._missed(frame.misses(memory, cascade, end), end)
-        del cascade
-        smaller, with_fewer_quanta = (self._answer(Cascade(stage, each), end) for each in coarser)
         at_lower_rank = self._answer(Cascade(frame.first_stage(cut), resolution), end)
 
-        checks = self._own_checks(best) | {
-            "truncation": at_lower_rank.values - best.values,
-            "reduction": smaller.values - best.values,
-            "fock": with_fewer_quanta.values - smaller.values,
-        }
+        checks, counts = dict(self._own_checks(best)), self._is_near_outputs
+        is_population = False if self.problem.probes else self._reads_coherence == 0  # whose error lasts
+        checks["truncation"] = (at_lower_rank.values - best.values) * (counts | is_population)
+        checks["reduction"] = (self._answer(Cascade(stage, smaller), end).values - best.values) * counts
+        if batch.index < self.first_round(plan) or batch.index % FOCK_STRIDE == 0:
+            checks["fock"] = (self._answer(Cascade(stage, with_fewer_quanta), end).values - best.values) * counts
         sums = {"missed": missed, "states": np.array(memory.states), "end": np.array(end)}
         if best.track is not None and at_lower_rank.track is not None:
             sums["parting"] = np.array(np.abs(best.track - at_lower_rank.track).max())
@@ -124,6 +135,8 @@ class CascadeSolver(Planning):
             cause: np.nan_to_num(self._error(estimate, cause).max() / self._allowed(estimate), nan=np.inf)
             for cause in CURES
         }
+        if self._is_pilot(plan, assessment) and max(excess.values()) < CLEAR_EXCESS:
+            return None
         short = [cause for cause in CURES if excess[cause] > 1 or assessment.refinement(cause)]
         if self._has_parted(estimate) or (not short and self._rank_falls_short(assessment)):
             short.append("truncation" if self._has_parted(estimate) else max(excess, key=excess.__getitem__))
@@ -132,6 +145,12 @@ class CascadeSolver(Planning):
             if excess[cause] >= RIVAL * largest and (raised := self._raised(finer, CURES[cause])):
                 finer, largest = raised, max(largest, excess[cause])
         return None if finer == plan else finer
+
+    def _is_pilot(self, plan: Settings, assessment: Assessment) -> bool:
+        return assessment.estimate.realizations < self.fewest_batches(plan)
+
+    def gives_up(self, plan: Settings, assessment: Assessment, needed: float, cap: int) -> bool:
+        return not self._is_pilot(plan, assessment) and super().gives_up(plan, assessment, needed, cap)
 
 
 class CorrelationSolver(CascadeSolver):

@@ -8,14 +8,15 @@ from sse_dask.propagation.cascade.stage import Mode, Stage
 ALWAYS = 10.0  # an importance above any singular value
 
 
-def most_important(reduced: Truncated, octave: Mode, widest_xi: float, count: int) -> np.ndarray:
+def most_important(reduced: Truncated, octave: Mode, widest_xi: float, size: int, count: int) -> np.ndarray:
     """Return for each state of the stage with this octave whether it is among the ``count`` that matter most.
 
-    Fock state n counts with the Poisson weight (|c| ξ²)ⁿ/n!, but never more than the one below it.
+    Fock state n counts with the Poisson weight (|c| ξ²)ⁿ/n!, but never more than the one below it. The vacuum is
+    always kept for the first ``size`` states.
     """
     steps = np.minimum(abs(octave.weight) * widest_xi**2 / np.arange(1, octave.quanta), 1)
     importance = np.outer(reduced.sigma, np.cumprod(np.r_[1, steps]))
-    importance[:, 0] = ALWAYS
+    importance[reduced.sigma > threshold(reduced.sigma, size), 0] = ALWAYS
     return importance.ravel() > threshold(importance.ravel(), count)
 
 

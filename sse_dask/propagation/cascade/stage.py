@@ -50,6 +50,7 @@ class Stage:
     into: np.ndarray  # (d², states): the start
     out: np.ndarray  # (states, d²): the readout
     is_odd: np.ndarray | None  # for each state, whether reversing S changes its sign. None if H lacks that symmetry
+    quanta: int = 1  # of a mode that has just been added. Ports and maps leave it alone, and are held without it
 
     @cached_property
     def blocks(self) -> list[np.ndarray]:
@@ -67,8 +68,21 @@ class Stage:
 
     def projected(self, left: np.ndarray, right: np.ndarray, L: np.ndarray, is_odd: np.ndarray | None) -> "Stage":
         """Return the stage whose states are z · right. They stand for the states left of this one."""
-        ports, maps = (tuple(left @ matrix @ right for matrix in group) for group in (self.ports, self.maps))
-        return Stage(L, Ports(*ports), maps, self.into @ right, left @ self.out, is_odd)
+        by_quanta = left.reshape(len(left), -1, self.quanta).transpose(0, 2, 1).reshape(len(left) * self.quanta, -1)
+        of_blocks = [(block, np.flatnonzero(right[block].any(0))) for block in self.blocks]
+        parts = [right[np.ix_(*pair)] for pair in of_blocks]
+
+        def between(matrix: np.ndarray) -> np.ndarray:
+            half = (by_quanta @ matrix).reshape(len(left), self.quanta, -1).transpose(0, 2, 1).reshape(len(left), -1)
+            whole = np.zeros(L.shape)
+            for (block, columns), part in zip(of_blocks, parts):  # with a symmetry, most of each product is 0
+                own = half[:, block]
+                rows = np.flatnonzero(own.any(1))
+                whole[np.ix_(rows, columns)] += own[rows] @ part
+            return whole
+
+        ports, maps = Ports(*map(between, self.ports)), tuple(map(between, self.maps))
+        return Stage(L, ports, maps, self.into @ right, left @ self.out, is_odd)
 
     def with_mode(self, mode: Mode) -> "Stage":
         """Return the stage with this mode. State (i, n) has the number i · quanta + n.
@@ -76,17 +90,13 @@ class Stage:
         With κ = ξ Re c + iη Im c, the mode adds −γ (y − ξ)(∂_y − κ) to L. Its Fock state n carries the phase iⁿ.
         """
         rate, c, scale, quanta = mode
-        n, one, ports = np.arange(quanta), np.eye(quanta), self.ports
+        size, ports, n = len(self.L), self.ports, np.arange(quanta)
+        L, root = np.zeros((size, quanta, size, quanta)), np.sqrt(n[1:, None, None])
         # Leaving ξκ out on the highest Fock state gives a coherence that nothing else acts on the exact rate 0.
-        L = np.kron(self.L, one) + np.kron(self.white(rate * c), np.diag(n < quanta - 1))
-        L += np.kron(rate * scale * ports.i_xi, mode.raising.T)
-        L += np.kron(rate / scale * (c.imag * ports.eta - c.real * ports.i_xi), mode.raising)
-        L[np.diag_indices_from(L)] -= rate * np.tile(n, len(self.L))
-        return Stage(
-            L,
-            Ports(*(np.kron(port, one) for port in ports)),
-            tuple(np.kron(matrix, one) for matrix in self.maps),
-            np.kron(self.into, one[:1]),
-            np.kron(self.out, one[:, :1]),
-            None if self.is_odd is None else (self.is_odd[:, None] ^ (n % 2 == 1)).ravel(),
-        )
+        L[:, n, :, n] = self.L - rate * n[:, None, None] * np.eye(size)
+        L[:, n[:-1], :, n[:-1]] += self.white(rate * c)
+        L[:, n[1:], :, n[:-1]] = root * rate * scale * ports.i_xi
+        L[:, n[:-1], :, n[1:]] = root * rate / scale * (c.imag * ports.eta - c.real * ports.i_xi)
+        into, out = np.kron(self.into, n == 0), np.kron(self.out, (n == 0)[:, None])
+        is_odd = None if self.is_odd is None else (self.is_odd[:, None] ^ (n % 2 == 1)).ravel()
+        return Stage(L.reshape(size * quanta, -1), ports, self.maps, into, out, is_odd, quanta)

@@ -67,8 +67,9 @@ class Window:
     def following(self) -> "Window":
         """Return the next window, whose stage holds one more octave."""
         octaves, resolution, widest_xi = self._settings
-        count = round(CONDENSED * resolution.size) + int((self.reduced.sigma == 1).sum())
-        is_kept = most_important(self.reduced, self.octave, widest_xi, count)
+        lasting = int((self.reduced.sigma == 1).sum())
+        counts = resolution.size + lasting, round(CONDENSED * resolution.size) + lasting
+        is_kept = most_important(self.reduced, self.octave, widest_xi, *counts)
         stage, left, right = condensed(self.reduced.stage.with_mode(self.octave), is_kept)
         reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi).truncated(resolution.size)
         reduced = reduced._replace(left=reduced.left @ left, right=right @ reduced.right)
