@@ -25,7 +25,7 @@ from sse_dask.propagation.polaron.liouvillian import Liouvillian, relaxed_parts
 from sse_dask.propagation.polaron.propagator import PolaronPropagator
 from sse_dask.streams import Streams
 
-HORIZON = 2  # of a first memory, over the first slow rate
+HORIZON = 4  # of a first memory, over the first slow rate
 LARGEST_REVIVAL = 2  # −ξ² q_fast(∞). A hot bath's fast part undoes some of its white noise, and must not level off then
 # Fitted to timings on one core. Balancing a block of n states takes a n² + b n³ seconds, and a window takes as long as
 # so many balancings.

@@ -12,10 +12,11 @@ from sse_dask.propagation.cascade.stage import Stage
 from sse_dask.propagation.eigensystem import Eigensystem
 
 LASTING = 0.3  # a mode is kept exactly if its decay rate is below this share of γ
+STILL = 1e-3  # a mode whose whole rate is below this share of γ counts as constant in the Gramians
 GROWING = 0.9  # a mode is reflected if it grows faster than this share of γ
 PASSING_WEIGHT = 1e-4  # of the other modes among the sources of the Gramians
 FEEDBACK_ROUNDS, FEEDBACK = 2, 0.5
-NEGLIGIBLE = 1e-14  # a Hankel singular value that is rounding
+NEGLIGIBLE = 1e-18  # a Hankel singular value that is rounding
 SAME = 1e-5  # singular values that differ by less than this share belong to one multiplet
 
 
@@ -31,22 +32,23 @@ class _Modes:
 
     def __init__(self, L: np.ndarray, rate: float) -> None:
         found = Eigensystem.of(L)
-        values, first = found.values, np.flatnonzero(found.values.imag > 0)  # LAPACK lists conjugates in pairs
+        is_still = np.abs(found.values) < STILL * rate
+        values = found.values * ~is_still
+        first = np.flatnonzero(values.imag > 0)  # LAPACK lists conjugates in pairs
         self.partner = np.arange(len(L))
         self.partner[first], self.partner[first + 1] = first + 1, first
-        self.vectors = np.where(values.imag < 0, -found.vectors.imag, found.vectors.real)
+        self.vectors = np.where(found.values.imag < 0, -found.vectors.imag, found.vectors.real)
+        if is_still.any():  # their eigenvectors can be nearly parallel, and only their span matters yet
+            self.vectors[:, is_still] = np.linalg.qr(self.vectors[:, is_still])[0]
         self.inverse = np.linalg.inv(self.vectors)
         self.a, self.b = np.where(values.real > GROWING * rate, -values.real, values.real), values.imag
+        self.reflection = self.a - values.real
         self.is_lasting = np.abs(self.a) < LASTING * rate
 
         decay = 2 * rate - self.a[:, None] - self.a
         of_sum, of_difference = (rate / (decay - 1j * (self.b[:, None] + sign * self.b)) / 2 for sign in (1, -1))
         self._cos_cos, self._sin_sin = (of_difference + of_sum).real, (of_difference - of_sum).real
         self._sin_cos = (of_difference + of_sum).imag
-
-    @property
-    def L(self) -> np.ndarray:
-        return np.diag(self.a) + self.b[:, None] * np.eye(len(self.b))[self.partner]
 
     def averaged(self, source: np.ndarray, sign: int) -> np.ndarray:
         """Return γ ∫ exp(−2γt) U source Uᵀ dt, where U is exp(Lt) for the sign +1 and its transpose for −1."""
@@ -134,10 +136,14 @@ class Balancing:
             lasting, is_kept = np.eye(len(block))[each.is_lasting], sigma > least
             left, right = np.vstack([lasting, left[is_kept]]), np.hstack([lasting.T, right[:, is_kept]])
             sigmas.append(np.r_[np.ones(len(lasting)), sigma[is_kept]])
-            generators.append(left @ each.L @ right)
+            reflection = left * each.reflection @ right
+            # The modal form has the rounding of its eigenvectors. In a projection of L itself, that is of second order.
+            left, right = left @ each.inverse, each.vectors @ right
+            left = np.linalg.solve(left @ right, left)
+            generators.append(left @ stage.L[np.ix_(block, block)] @ right + reflection)
             lefts.append(np.zeros((len(left), len(stage.L))))
             rights.append(np.zeros((len(stage.L), len(left))))
-            lefts[-1][:, block], rights[-1][block] = left @ each.inverse, each.vectors @ right
+            lefts[-1][:, block], rights[-1][block] = left, right
         is_odd = stage.is_odd
         if is_odd is not None:
             is_odd = np.repeat([is_odd[block[0]] for block in stage.blocks], list(map(len, lefts)))
