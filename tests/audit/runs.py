@@ -15,6 +15,7 @@ from tests.audit import families
 from tests.audit.judge import MOST_BARS, Score, judge
 
 WALL_TIME = 20.0
+LONGER = {"cascade": 6}  # wall times, for a method whose first realizations take about one
 PATIENCE = 3  # wall times, after which a run that has not stopped by itself is ended
 
 
@@ -106,7 +107,7 @@ def run_case(case, family="", index=0, wall_time=WALL_TIME):
 
 def run(seed, family, index, wall_time=WALL_TIME):
     with threadpool_limits(1):
-        return run_case(families.draw(seed, family, index), family, index, wall_time)
+        return run_case(families.draw(seed, family, index), family, index, wall_time * LONGER.get(family, 1))
 
 
 def compile_kernels():

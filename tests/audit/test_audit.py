@@ -21,7 +21,9 @@ RUNS_PER_FAMILY = 2
 
 
 @pytest.mark.parametrize("index", range(RUNS_PER_FAMILY))
-@pytest.mark.parametrize("family", families.FAMILIES)
+@pytest.mark.parametrize(
+    "family", [pytest.param(name, marks=[pytest.mark.slow] * (name in runs.LONGER)) for name in families.FAMILIES]
+)
 def test_a_short_draw(family, index):
     outcome = runs.run(SEED, family, index)
     assert outcome.faults() == [], outcome.description

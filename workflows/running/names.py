@@ -5,6 +5,7 @@ STUDIES = {
     "dimer-dynamics": 23,
     "convergence": 26,
     "relaxation": 286,
+    "relaxation-time": 900,
     "critical-line": 176,
     "phase-diagram": 236,
     "quench": 16,

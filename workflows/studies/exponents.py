@@ -1,4 +1,4 @@
-"""The dimer's relaxation exponent θ(α) from the histories, and the coherent-incoherent crossover at θ = 1."""
+"""The dimer's relaxation exponent θ(α) and the coherent-incoherent crossover at θ = 1."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 import sse_dask as sse
 from sse_dask.analysis.transitions import FEWEST_POINTS, WIDEST_THETA
 
-from ..running.assembly import prefixed
+from ..running.assembly import prefixed, stacked
 from ..running.drawing import ALPHA, THEORY, colours, label_axes, points
 from ..running.lab import Lab
+from .decays import decay, half_time
 
 NEAR_CROSSOVER = (0.09, 0.105, 0.12, 0.135, 0.15)  # values of α, over which θ ≈ 2 − 8α falls from 1.3 to 0.8
 INVISIBLE = 0.02  # a p(T−) below this at the end of the window counts as no relaxation, for the paper's criterion
@@ -141,6 +142,35 @@ def relaxation(
         crossover_error=crossover_error.where(is_defined),
     )
     return ds.merge(_window_criterion(ds, _reached(coarse)))
+
+
+def _of_whole_decay(lab: Lab, K: float, alpha: float, omega_c: float) -> xr.Dataset:
+    """Return θ from the whole decay of ⟨σz⟩, which no decay of T0 enters. It is fitted around its time to half."""
+    ds = decay(lab, sse.Dimer(K=K), sse.OhmicBath(alpha, omega_c), default_window(omega_c))
+    half = half_time(ds).half_time.item()
+    if np.isnan(half):
+        return xr.Dataset({"theta": np.nan, "theta_error": np.nan})
+    fit = sse.analysis.fit_relaxation(ds, "sz", "mittag-leffler", start=half / 4, end=4 * half, fixed={"offset": 0})
+    return fit[["theta", "theta_error"]].reset_coords(drop=True)
+
+
+def from_cascade(lab: Lab, K: float, omega_c: float, critical: float) -> xr.Dataset:
+    """Return the ``crossover`` where the histories find none, and the least α that is seen to be ``incoherent``.
+
+    α rises from where T+ and T− begin to form one spin, until θ is clearly below 1. If it is so at once, as for a
+    negative K, the dimer has no coherent regime with aligned spins.
+    """
+    lowest = max(round((LEAST_COUPLING - K) / omega_c, 6), NEAR_CROSSOVER[0])
+    found, fits = xr.Dataset(dict.fromkeys(["crossover", "crossover_error", "incoherent"], np.nan)), {}
+    for alpha in (value for value in sorted({lowest, *NEAR_CROSSOVER}) if lowest <= value < critical):
+        fit = fits[alpha] = _of_whole_decay(lab, K, alpha, omega_c)
+        if fit.theta + 2 * fit.theta_error < 1:
+            found["incoherent"] = alpha
+            break
+    if len(fits) < FEWEST_POINTS:
+        return found
+    crossing = sse.analysis.transitions(stacked("alpha", list(fits), fits.__getitem__))
+    return found.assign(crossing[["crossover", "crossover_error"]])
 
 
 def sse_crossover(lab: Lab, K: float, omega_c: float, end: float, realizations: int) -> xr.Dataset:

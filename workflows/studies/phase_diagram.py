@@ -23,7 +23,15 @@ from ..running.drawing import (
 )
 from ..running.lab import WARMING, Lab
 from .critical_line import bracket
-from .exponents import NEAR_CROSSOVER, default_window, draw_exponents, has_crossover, relaxation, sse_crossover
+from .exponents import (
+    NEAR_CROSSOVER,
+    default_window,
+    draw_exponents,
+    from_cascade,
+    has_crossover,
+    relaxation,
+    sse_crossover,
+)
 
 SECOND = "second"  # the prefix of the second plane's variables
 TOLERANCE = 0.008  # of α_c at the quick quality
@@ -74,7 +82,7 @@ def _critical(lab: Lab, omega_c: float, K: float) -> xr.Dataset:
     return lab.critical_coupling(sse.Dimer(K=K), sse.OhmicBath(bracket(K, omega_c), omega_c), tolerance)
 
 
-def _plane(lab: Lab, K: list[float], omega_c: float, end: float | None, realizations: int) -> xr.Dataset:
+def _with_histories(lab: Lab, K: list[float], omega_c: float, end: float | None, realizations: int) -> xr.Dataset:
     ds = stacked("K", K, partial(_critical, lab, omega_c)).merge(stacked("K", K, partial(_ordering, lab, omega_c)))
     measurable = [value for value in K if has_crossover(value, omega_c)]
     if measurable:
@@ -86,6 +94,17 @@ def _plane(lab: Lab, K: list[float], omega_c: float, end: float | None, realizat
     theta = missing.expand_dims(alpha=list(NEAR_CROSSOVER), axis=-1)
     names = ["crossover", "crossover_error", "fields_crossover", "fields_crossover_error"]
     return ds.assign(dict.fromkeys(names, missing)).assign(theta=theta, theta_error=theta, omega_c=omega_c).sortby("K")
+
+
+def _plane(lab: Lab, K: list[float], omega_c: float, end: float | None, realizations: int) -> xr.Dataset:
+    ds = _with_histories(lab, K, omega_c, end, realizations)
+
+    def gap(value: float) -> xr.Dataset:
+        row = ds.sel(K=value)
+        return from_cascade(lab, value, omega_c, row.critical.item() if row.crossover.isnull() else np.nan)
+
+    filled = stacked("K", K, gap)
+    return ds.assign(ds[["crossover", "crossover_error"]].fillna(filled)).assign(incoherent=filled.incoherent)
 
 
 def compute(
@@ -103,6 +122,9 @@ def compute(
 
     ``end`` is the last time of the dynamics, which by default grows with ω_c. The histories get one memory for each
     2048 ``realizations``, and at least four.
+
+    Where they find no crossover, the cascade follows the whole decay. ``incoherent`` is then the least α at which it
+    has seen an incoherent one.
     """
     ratios = delta_over_omega_c, second_delta_over_omega_c
     if min(ratios) <= 0:
@@ -124,13 +146,15 @@ def _draw_plane(axes: Axes, ds: xr.Dataset) -> None:
     K = np.linspace(ds.K.min().item(), ds.K.max().item(), 1001)
     top = 2.2 * max(bracket(K[0], omega_c))
     ordering_or_zero = ds.ordering.where(ds.K < 0, 0)
-    critical, crossover, ordering = (_line(K, values) for values in (ds.critical, ds.crossover, ordering_or_zero))
+    incoherent = ds.crossover.fillna(ds.incoherent)
+    critical, crossover, ordering = (_line(K, values) for values in (ds.critical, incoherent, ordering_or_zero))
+    coherent = _line(K, ds.crossover)
     floor = np.minimum(ordering, critical)
     regions = (
         (critical, top, "C3", "localized"),
         (np.maximum(crossover, floor), critical, "C1", "incoherent"),
-        (floor, np.maximum(crossover, floor), "C0", "coherent"),
-        (np.where(np.isnan(crossover), floor, np.nan), critical, "grey", "aligned, with no crossover measured"),
+        (floor, np.maximum(coherent, floor), "C0", "coherent"),
+        (np.where(np.isnan(coherent), floor, np.nan), np.fmin(crossover, critical), "grey", "aligned, not measured"),
         (0, floor, "C2", "opposed: $T_0$ is lowest"),
     )
     for low, high, colour, label in regions:
@@ -139,6 +163,8 @@ def _draw_plane(axes: Axes, ds: xr.Dataset) -> None:
     label = r"$\langle\sigma^z_1\sigma^z_2\rangle$ changes sign"
     points(axes, ds.K, ds, "ordering", color="C2", marker="D", markersize=6, label=label)
     points(axes, ds.K, ds, "crossover", color="C0", marker="s", label=r"crossover: $\theta = 1$")
+    if (is_bound := ds.crossover.isnull() & ds.incoherent.notnull()).any():
+        axes.plot(ds.K, ds.incoherent.where(is_bound), "^", color="C1", label="incoherent, by the cascade")
     if ds.fields_crossover.notnull().any():
         draw_sse_points(axes, ds.K, ds, "crossover", "black")
         add_sse_to_legend(axes)

@@ -17,12 +17,10 @@ from ..running.lab import Lab
 FORMS = {"exponential": "C1", "biexponential": "black", "mittag-leffler": "C3"}  # and their colours
 PARAMETERS = ["rate", "rate_error", "slow_rate", "slow_rate_error", "theta", "theta_error"]
 FIRST_SHARE, TAIL_SHARE = 1 / 16, 1 / 2  # of ``end``: where the fits begin, and where that of the tail does
-LONG_OUTPUTS = 60  # evenly spaced in ln t
+LONG_OUTPUTS = 80  # evenly spaced in ln t
 
-# A tolerance would hold only the latest times to their error, and the fits need each time's own. So the run is repeated
-# at a lower rank. For each quality: the two ranks, and the number of memories.
-EFFORTS = {"quick": (75, 50, 4), "standard": (168, 112, 12), "full": (250, 168, 96)}
-FIT_ERROR = 1.2e-5  # the histories' allowance for their fit of the bath, which both ranks share. See docs/histories.md
+LONG_SHARE = 2**14  # of ``end``: where the long run ends by default. At Δ/ω_c = 0.01, the decay takes that long
+TOLERANCES = {"quick": 0.01, "standard": 0.003, "full": 0.001}  # of the cascade. Early times are far more accurate
 
 # p(T+) beats with T0 at the frequency 2K_r. This mean over times half a period apart removes that, and leaves the rate
 # of any exponential as it is.
@@ -49,18 +47,12 @@ def _without_beat(ds: xr.Dataset, around: np.ndarray, weights: np.ndarray = BEAT
     return ds.sel(time=centres).assign(mean)
 
 
-def _rank_error(fine: xr.Dataset, coarse: xr.Dataset, name: str) -> xr.DataArray:
-    """Return the systematic error at each time, from the largest change from the lower rank up to that time."""
-    change = abs(fine[name] - coarse[name])
-    return change.copy(data=np.maximum.accumulate(change.values)) + fine.step_error + FIT_ERROR
-
-
-def _smooth(fine: xr.Dataset, coarse: xr.Dataset, around: np.ndarray) -> xr.Dataset:
+def _smooth(run: xr.Dataset, around: np.ndarray) -> xr.Dataset:
     """Return p(T+) without its beat. What a cruder mean leaves of the beat, then or later, counts as an error."""
-    ds = _without_beat(fine, around)
-    left = abs(_without_beat(fine, around, CRUDE_WEIGHTS).p_T_plus - ds.p_T_plus).where(sse.trusted(ds), 0)
+    ds = _without_beat(run, around)
+    left = abs(_without_beat(run, around, CRUDE_WEIGHTS).p_T_plus - ds.p_T_plus).where(sse.trusted(ds), 0)
     beat_error = np.maximum.accumulate(left.values[::-1])[::-1]
-    return ds.assign(p_T_plus_systematic=_rank_error(ds, _without_beat(coarse, around), "p_T_plus") + beat_error)
+    return ds.assign(p_T_plus_systematic=ds.p_T_plus_systematic + beat_error)
 
 
 def _fitted(ds: xr.Dataset, form: str, start: float, end: float, is_even: bool) -> xr.Dataset:
@@ -90,18 +82,11 @@ def _decay(lab: Lab, alpha: float, omega_c: float, end: float, long_end: float) 
     model, bath, times = sse.Dimer(), sse.OhmicBath(alpha, omega_c), np.linspace(0, end, 161)
     first = FIRST_SHARE * end
     around = _around(np.geomspace(first, long_end, LONG_OUTPUTS), alpha * omega_c)
-    *ranks, memories = EFFORTS[lab.quality]
-    fine, coarse = (
-        lab.simulate_as_given(
-            model, bath, np.union1d(times, around), realizations=memories, method="histories", rank=rank
-        )
-        for rank in ranks
-    )
-    names = "p_T_plus", "p_T_minus"
-    early = fine.assign({f"{name}_systematic": _rank_error(fine, coarse, name) for name in names}).sel(time=times)
-    early = with_sse_curves(early, lab.simulate(model, bath, times, tolerance=0.01), *names)
+    outputs, names = np.union1d(times, around), ("p_T_plus", "p_T_minus")
+    run = lab.simulate_as_given(model, bath, outputs, tolerance=TOLERANCES[lab.quality], method="cascade")
+    early = with_sse_curves(run.sel(time=times), lab.simulate(model, bath, times, tolerance=0.01), *names)
 
-    smooth = _smooth(fine, coarse, around)
+    smooth = _smooth(run, around)
     stretches = {"paper": (first, end), "whole": (first, long_end), "tail": (TAIL_SHARE * end, long_end)}
 
     def fits(stretch: str) -> xr.Dataset:
@@ -123,15 +108,15 @@ def compute(
 ) -> xr.Dataset:
     """Compute the decay of p(T+) and fit each form to it, for each Δ/ω_c.
 
-    ``end`` closes a window of time like the paper's. ``long_end`` closes the whole decay, and is by default 25 times as
-    late.
+    ``end`` closes a window of time like the paper's. ``long_end`` closes the whole decay, and is by default 2¹⁴ times
+    as late.
 
     The variables that begin with ``long_`` hold the whole decay without its beat, and the fits over each ``stretch``.
     """
     ratios = listed(delta_over_omega_c)
     if min(ratios) <= 0:
         raise sse.InputError(f"delta_over_omega_c is {ratios}, but it must be positive.")
-    last = max(long_end or 25 * end, end)
+    last = max(long_end or LONG_SHARE * end, end)
     return stacked("delta_over_omega_c", ratios, lambda ratio: _decay(lab, alpha, 1 / ratio, end, last))
 
 
@@ -139,7 +124,7 @@ def _draw_window(axes: Axes, ds: xr.Dataset, title: str) -> None:
     ours, theirs = (ds[name].where(ds[name] > 0) for name in ("p_T_plus", "fields_p_T_plus"))
     logarithms = {"fields_p_T_plus": np.log(theirs), "fields_p_T_plus_error": ds.fields_p_T_plus_error / theirs}
     # Dots, since the outputs do not follow the beat.
-    axes.plot(ds.time, np.log(ours.where(ds.trusted == 1)), ".", markersize=3, label="the histories")
+    axes.plot(ds.time, np.log(ours.where(ds.trusted == 1)), ".", markersize=3, label="the cascade")
     draw_sse_curve(axes, ds.assign(logarithms), "p_T_plus", "grey")
     add_sse_to_legend(axes)
     fit = ds.sel(form="biexponential")
@@ -152,12 +137,13 @@ def _draw_window(axes: Axes, ds: xr.Dataset, title: str) -> None:
 
 
 def _draw_decay(axes: Axes, ds: xr.Dataset) -> None:
-    band(axes, ds.assign(trusted=ds.long_trusted), "long_p_T_plus", color="C0", label="the histories")
+    band(axes, ds.assign(trusted=ds.long_trusted), "long_p_T_plus", color="C0", label="the cascade")
     for form, colour in FORMS.items():
         axes.plot(
             ds.long_time, ds.long_fit.sel(stretch="whole", form=form), "--", color=colour, linewidth=1, label=form
         )
-    label_axes(axes, TIME, "$p(T_+)$", "the long run, and fits to all of it")
+    axes.set_xscale("log")
+    label_axes(axes, TIME, "$p(T_+)$", "the whole decay, and fits to all of it")
 
 
 def _draw_residuals(axes: Axes, ds: xr.Dataset) -> None:

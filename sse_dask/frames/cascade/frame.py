@@ -84,9 +84,10 @@ class CascadeFrame:
 
     def cascade_cost(self, resolution: Resolution, end: float) -> Cost:
         windows = np.searchsorted(window_ends(self.octaves, resolution.lead, self.widest_xi), end) + 1
-        states = CONDENSED * resolution.size + self.system.rho.size
-        task_bytes = 100 * (resolution.quanta * resolution.size) ** 2 + 60 * int(windows * states**2)
-        return Cost(float(windows * OF_A_WINDOW * self._balancing_seconds(states)), task_bytes)
+        sizes = np.array([resolution.size_of(k) for k in range(1, windows + 1)])
+        states = CONDENSED * sizes + self.system.rho.size
+        task_bytes = 50 * (resolution.quanta * sizes[0]) ** 2 + 60 * (states**2).sum()
+        return Cost(OF_A_WINDOW * sum(map(self._balancing_seconds, states)), int(task_bytes))
 
     # Checks.
 

@@ -15,10 +15,11 @@ from sse_dask.methods.remembering import FIRST_ROUND, MemorySolver
 from sse_dask.methods.solver import Plan, Solver
 from sse_dask.physics.problems.responses import SpectrumProblem
 from sse_dask.propagation.cascade.windows import Resolution
+from sse_dask.statistics.assessment import FLAGGED_BIAS
 from sse_dask.streams import Streams
 
 # The values through which each setting of a plan rises.
-LADDERS = {"rank": (33, 50, 75, 112, 168, 250), "size": (36, 48, 64, 85, 113, 150), "fock_states": (10, 13, 16)}
+LADDERS = {"rank": (33, 50, 75, 112, 168, 250), "size": (48, 64, 90, 120, 160), "fock_states": (10, 13, 16)}
 LEAD, LEAD_OF_A_MAP = 0.2, 0.05  # γt at the end of a window, with the first number of Fock states. It halves with each
 SMALLER = 0.75  # of the size: that of its check. Its error is some three times larger
 TIGHT_TOLERANCE = 1e-3  # below which the first plan seldom meets it
@@ -86,9 +87,10 @@ class Planning(MemorySolver[Settings]):
         is_tight = self.request.tolerance is not None and self.request.tolerance < TIGHT_TOLERANCE
         has_more_levels = len(self.problem.system.rho) > 2
         is_hard = is_tight or (has_more_levels and self._frame.fast * self.problem.end > MANY_DECADES)
+        rung = 1 + is_hard - (self._limit >= FLAGGED_BIAS / 2)
         return Settings(
-            self.method.rank or LADDERS["rank"][1 + has_more_levels + is_hard],
-            self.method.size or LADDERS["size"][1 + has_more_levels + is_hard],
+            self.method.rank or LADDERS["rank"][max(rung + has_more_levels, 1)],
+            self.method.size or LADDERS["size"][rung],
             self.method.fock_states or LADDERS["fock_states"][0],
             SETTLED * self._limit if self.problem.is_steady else 0.0,
         )

@@ -1,6 +1,7 @@
 """The cascade's solver. A realization is one first memory with its cascade, and three coarser ones that check it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, cast
 
@@ -28,6 +29,8 @@ RIVAL = 0.5
 CLEAR_EXCESS = 1.3  # the ratio of an error to the allowed one from which two realizations suffice to refine
 FOCK_STRIDE = 4  # that error hardly depends on the first memory, so after the first round few realizations measure it
 LOOK_BACK = 8  # the factor by which a time may precede the first output, and still count for the errors of the octaves
+FAR_OFF = 10  # a truncation that is this many times too large skips a rank
+HIGH_RANK, LOST = 112, 0.1  # if such a memory and its cut part by so much, no higher one meets a tolerance
 FIRST_WAIT = 16  # over the rate of tunnelling or decay
 
 
@@ -60,7 +63,7 @@ class CascadeSolver(Planning):
 
     @cached_property
     def _is_near_outputs(self) -> np.ndarray | bool:
-        """For each row of an answer, whether it counts. What a much earlier window lacks has died out by the outputs."""
+        """For each row of an answer, whether it counts. What a much earlier window lacks has died out by then."""
         if self.problem.is_steady:
             return True
         times = self._question.passes()[-1].times
@@ -98,7 +101,7 @@ class CascadeSolver(Planning):
         checks["reduction"] = (self._answer(Cascade(stage, smaller), end).values - best.values) * counts
         if batch.index < self.first_round(plan) or batch.index % FOCK_STRIDE == 0:
             checks["fock"] = (self._answer(Cascade(stage, with_fewer_quanta), end).values - best.values) * counts
-        sums = {"missed": missed, "states": np.array(memory.states), "end": np.array(end)}
+        sums = {"missed": missed, "end": np.array(end), "to_come": np.array(best.to_come)}
         if best.track is not None and at_lower_rank.track is not None:
             sums["parting"] = np.array(np.abs(best.track - at_lower_rank.track).max())
         return Tally.of_sample(batch.index, best.values[self._outputs], checks, sums)
@@ -108,7 +111,13 @@ class CascadeSolver(Planning):
     def estimate(self, plan: Settings, tally: Tally) -> Estimate:
         settings = {"memory_rank": plan.rank, "cascade_size": plan.size, "fock_states": plan.fock_states}
         window = {"relaxation_window": float(tally.sums["end"]) / tally.batches} if self.problem.is_steady else {}
-        return self._gathered(tally, settings | window, self._outputs)
+        estimate = self._gathered(tally, settings | window, self._outputs)
+        if tally.batches < self.fewest_batches(plan):
+            return estimate
+        # A first memory and its cut can share a bias. That has not been seen to exceed the scatter of single memories.
+        error, noise = estimate.biases["truncation"]
+        scatter = np.maximum.accumulate(estimate.stderr * np.sqrt(tally.batches))
+        return replace(estimate, biases=estimate.biases | {"truncation": np.stack([np.maximum(error, scatter), noise])})
 
     def _misfit_error(self, estimate: Estimate) -> float:
         return self._frame.misfit_error
@@ -129,7 +138,7 @@ class CascadeSolver(Planning):
     def refined(self, plan: Settings, assessment: Assessment) -> Settings | None:
         """Raise the setting whose error is the largest, and with it any whose error is too large and not far behind."""
         estimate = assessment.estimate
-        if assessment.diagnosis.objection:
+        if assessment.diagnosis.objection or self._is_hopeless(plan, estimate):
             return None
         excess = {
             cause: np.nan_to_num(self._error(estimate, cause).max() / self._allowed(estimate), nan=np.inf)
@@ -143,14 +152,23 @@ class CascadeSolver(Planning):
         finer, largest = plan, 0.0
         for cause in sorted(set(short), key=lambda cause: (-excess[cause], cause)):
             if excess[cause] >= RIVAL * largest and (raised := self._raised(finer, CURES[cause])):
-                finer, largest = raised, max(largest, excess[cause])
+                skipped = self._raised(raised, "rank") if cause == "truncation" and excess[cause] > FAR_OFF else None
+                finer, largest = skipped or raised, max(largest, excess[cause])
         return None if finer == plan else finer
+
+    def _is_hopeless(self, plan: Settings, estimate: Estimate) -> bool:
+        """Return whether the state never comes to rest, or moves at a rate that a high rank does not resolve."""
+        if self.problem.is_steady and estimate.sums["to_come"] > estimate.realizations / 2:
+            return True
+        return plan.rank >= HIGH_RANK and not estimate.sums.get("parting", 0.0) <= LOST * estimate.realizations
 
     def _is_pilot(self, plan: Settings, assessment: Assessment) -> bool:
         return assessment.estimate.realizations < self.fewest_batches(plan)
 
     def gives_up(self, plan: Settings, assessment: Assessment, needed: float, cap: int) -> bool:
-        return not self._is_pilot(plan, assessment) and super().gives_up(plan, assessment, needed, cap)
+        if self._is_pilot(plan, assessment):
+            return False
+        return self._is_hopeless(plan, assessment.estimate) or super().gives_up(plan, assessment, needed, cap)
 
 
 class CorrelationSolver(CascadeSolver):

@@ -13,8 +13,6 @@ from sse_dask.propagation.eigenmodes import ENTRIES_AT_ONCE, growth
 from sse_dask.propagation.interface import Sandwich
 from sse_dask.propagation.polaron.propagator import PolaronPropagator
 
-FIRST_SHARE = 2  # times the size, for the first window. Its times also show the fastest modes of the bath
-
 
 class State(NamedTuple):
     """The system with its bath, as each of the first windows holds it. The later ones follow from the last of those."""
@@ -47,7 +45,7 @@ class Cascade:
 
     def __init__(self, first: FirstStage, resolution: Resolution) -> None:
         self._first, self._basis = first, hermitian_basis(len(first.relaxed_eta))
-        reduced = first.balancing.truncated(FIRST_SHARE * resolution.size)
+        reduced = first.balancing.truncated(resolution.size_of(0))
         self._windows = [Window(0, reduced, first.octaves, resolution, first.widest_xi)]
         self._ends = window_ends(first.octaves, resolution.lead, first.widest_xi)
 

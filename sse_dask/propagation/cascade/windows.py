@@ -18,6 +18,7 @@ from sse_dask.propagation.eigensystem import Eigensystem
 
 FEWEST_QUANTA = 3
 CONDENSED = 4.5  # times the size: the states that are balanced
+FIRST_SHARE, EARLY_SHARE, SHRINKING, LATE_SHARE = 2.0, 1.5, 0.88, 0.7  # see ``Resolution.size_of``
 FAINT = 1e-7  # the Σ |c| ξ² of the last octaves, below which the rest stands for them at all times
 
 
@@ -25,10 +26,14 @@ FAINT = 1e-7  # the Σ |c| ξ² of the last octaves, below which the rest stands
 class Resolution:
     """How finely a cascade treats the slow octaves."""
 
-    size: int  # the states of a stage, beside its lasting modes
+    size: int  # about the states of a stage, beside its lasting modes
     quanta: int  # the Fock states of an octave with |c| ξ² of 1 or more
     lead: float  # γ_k t at the end of window k
     fewer: int = 0  # the Fock states that a check takes from every octave, if it has them to spare
+
+    def size_of(self, k: int) -> int:
+        """Return the size of stage k. The first few still hold much of the fast bath, and set all slower rates."""
+        return round(self.size * max(LATE_SHARE, EARLY_SHARE * SHRINKING**k if k else FIRST_SHARE))
 
     def quanta_for(self, strength: float) -> int:
         """Return the Fock states of an octave with this |c| ξ². A weak one needs fewer for the same error."""
@@ -67,11 +72,11 @@ class Window:
     def following(self) -> "Window":
         """Return the next window, whose stage holds one more octave."""
         octaves, resolution, widest_xi = self._settings
-        lasting = int((self.reduced.sigma == 1).sum())
-        counts = resolution.size + lasting, round(CONDENSED * resolution.size) + lasting
+        size, lasting = resolution.size_of(self.k + 1), int((self.reduced.sigma == 1).sum())
+        counts = size + lasting, round(CONDENSED * size) + lasting
         is_kept = most_important(self.reduced, self.octave, widest_xi, *counts)
         stage, left, right = condensed(self.reduced.stage.with_mode(self.octave), is_kept)
-        reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi).truncated(resolution.size)
+        reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi).truncated(size)
         reduced = reduced._replace(left=reduced.left @ left, right=right @ reduced.right)
         return Window(self.k + 1, reduced, *self._settings)
 

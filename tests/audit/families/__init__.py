@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from tests.audit.families import crossed, dephasing, heom, lindblad, modes, sweeps, weak
+from tests.audit.families import cascade, crossed, dephasing, heom, lindblad, modes, sweeps, weak
 
 FAMILIES = {
     "dephasing": dephasing.draw,
@@ -14,6 +14,7 @@ FAMILIES = {
     "lindblad": lindblad.draw,
     "heom": heom.draw,
     "crossed": crossed.draw,
+    "cascade": cascade.draw,
 }
 
 
