@@ -45,7 +45,7 @@ class Topic:
 
 TOPICS = [
     Topic("Running", "run simulate equilibrate steady_state correlation spectrum scan estimate connect"),
-    Topic("Methods", "SSE Histories", Method),
+    Topic("Methods", "SSE Histories Cascade", Method),
     Topic("Memories", "BathMemory"),
     Topic("Models", "Spin Dimer Cluster Array CustomModel", Model),
     Topic(

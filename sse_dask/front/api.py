@@ -117,10 +117,11 @@ def simulate(
         An upper bound on the time step, in place of the automatic choice.
     start : float, optional
         The time at which the initial state holds.
-    method : str, SSE or Histories, optional
-        ``"sse"`` (also ``"fields"`` or ``"exact"``), ``"histories"``, ``"auto"``, ``"scaling"``, or an :class:`SSE` or
-        :class:`Histories` with its options. The default is the SSE. With a tolerance, a point goes on to the histories
-        if the SSE cannot take it, ends ``unreliable``, or is forecast to need 20 times as long.
+    method : str, SSE, Histories or Cascade, optional
+        ``"sse"`` (also ``"fields"`` or ``"exact"``), ``"histories"``, ``"cascade"``, ``"auto"``, ``"scaling"``, or an
+        :class:`SSE`, :class:`Histories` or :class:`Cascade` with its options. The default is the SSE. With a tolerance,
+        a point goes on to the histories or the cascade if the SSE cannot take it, ends ``unreliable``, or is forecast
+        to need 20 times as long.
     observables : str or sequence of str, optional
         The variables that the tolerance applies to.
     wall_time : float, optional

@@ -1,4 +1,4 @@
-"""The Python entry points for steady states, correlations and spectra. The histories answer them all."""
+"""The Python entry points for steady states, correlations and spectra. The histories or the cascade answer."""
 
 from collections.abc import Sequence
 

@@ -56,6 +56,10 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
         """Return what makes this point hard for a memory and the way out, or "" if nothing does."""
         return ""
 
+    def _other_way(self) -> str:
+        """Return a sentence that names a method which may do better here, or "" if none is known."""
+        return ""
+
     # Gathering the errors.
 
     def _own_checks(self, best: Answer) -> dict[str, np.ndarray]:
@@ -146,7 +150,7 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
         remedy = "Raise or remove sampling.rank." if self.method.rank else self.remedy
         is_held = self._is_held(estimate)
         if not is_held.all():
-            remedy = f"{self._shortfall(estimate)} {remedy}".strip()
+            remedy = f"{self._shortfall(estimate)} {remedy} {self._other_way()}".strip()
         too_low = f"a memory of rank {rank} no longer holds the bath. {remedy}"
         diagnosis = Diagnosis(
             [Test(is_held, too_low, may_be_chance=True)],

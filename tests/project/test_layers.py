@@ -49,9 +49,9 @@ def test_nothing_knows_any_one_method(imports):
 
 
 def test_questions_and_frames_do_not_know_each_other(imports):
-    """Outside its own folders, a frame is named only by the two tables and by the equation that needs no memory."""
+    """Outside its own folders, a frame is named only by the two tables, the closed equation and the cascade."""
     assert [(a, b) for a, b in imports if {part(a), part(b)} == {"questions", "frames"}] == []
-    users = {a for a, b in imports if part(b, 2) == "polaron" != part(a, 2)}
+    users = {a for a, b in imports if part(b, 2) == "polaron" and part(a, 2) not in ("polaron", "cascade")}
     assert users == {"sse_dask.frames.registry", "sse_dask.memory.files", "sse_dask.propagation.closed"}
 
 

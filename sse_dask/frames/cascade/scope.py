@@ -57,6 +57,12 @@ def is_slow(system: System, span: float) -> bool:
     return bool(rate**2 * np.log(lags[1] / lags[0]) * integrand.sum() < 1)
 
 
+def advice(system: System, span: float) -> str:
+    """Return a sentence that names the cascade, if this run is one that it is made for."""
+    is_suited = not refusal(system) and is_slow(system, span)
+    return 'A relaxation as slow as this is what sampling.method = "cascade" is made for.' if is_suited else ""
+
+
 def is_near_zero(system: System, frequencies: np.ndarray) -> bool:
     """Return whether a good part of these frequencies is far below the tunnelling of a system that is well damped."""
     is_low = np.quantile(np.abs(frequencies), 0.25) < NEAR_ZERO * mixing_rate(system, 1.0)

@@ -19,7 +19,7 @@ from sse_dask.statistics.assessment import FLAGGED_BIAS
 from sse_dask.streams import Streams
 
 # The values through which each setting of a plan rises.
-LADDERS = {"rank": (33, 50, 75, 112, 168, 250), "size": (48, 64, 90, 120, 160), "fock_states": (10, 13, 16)}
+LADDERS = {"rank": (33, 50, 75, 112, 168, 250), "size": (48, 64, 80, 106, 140), "fock_states": (10, 13, 16)}
 LEAD, LEAD_OF_A_MAP = 0.2, 0.05  # γt at the end of a window, with the first number of Fock states. It halves with each
 SMALLER = 0.75  # of the size: that of its check. Its error is some three times larger
 TIGHT_TOLERANCE = 1e-3  # below which the first plan seldom meets it
@@ -51,6 +51,11 @@ class Planning(MemorySolver[Settings]):
     @property
     def _longest_wait(self) -> float:
         return LONGEST_RUN / self._frame.fast
+
+    @property
+    def _known_end(self) -> float:
+        """The last time that the question itself names."""
+        return 0.0 if isinstance(self.problem, SpectrumProblem) else self.problem.end
 
     def _resolutions(self, plan: Settings) -> tuple[Resolution, Resolution, Resolution]:
         """Return that of the result, a smaller one, and the first with fewer Fock states and longer windows."""
@@ -86,7 +91,7 @@ class Planning(MemorySolver[Settings]):
     def _first_settings(self) -> Settings:
         is_tight = self.request.tolerance is not None and self.request.tolerance < TIGHT_TOLERANCE
         has_more_levels = len(self.problem.system.rho) > 2
-        is_hard = is_tight or (has_more_levels and self._frame.fast * self.problem.end > MANY_DECADES)
+        is_hard = is_tight or (has_more_levels and self._frame.fast * self._known_end > MANY_DECADES)
         rung = 1 + is_hard - (self._limit >= FLAGGED_BIAS / 2)
         return Settings(
             self.method.rank or LADDERS["rank"][max(rung + has_more_levels, 1)],
@@ -98,7 +103,7 @@ class Planning(MemorySolver[Settings]):
     def first_plan(self) -> Settings:
         if reason := scope.refusal(self.problem.system) or scope.split_refusal(self._frame.octaves):
             raise InputError(f'{reason} Use sampling.method = "histories".' if self._is_named else reason)
-        if reason := length_refusal(self._frame.fast, self.problem.end) or self._size_refusal(self._first_settings):
+        if reason := length_refusal(self._frame.fast, self._known_end) or self._size_refusal(self._first_settings):
             raise InputError(reason)
         return self._first_settings
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from sse_dask.frames.cascade import scope
 from sse_dask.methods import propagating, remembering
 from sse_dask.methods.histories.planning import SKIPPED_EXCESS, Planning, Truncation
 from sse_dask.methods.solver import Report
@@ -54,6 +55,9 @@ class Judging(Planning):
 
     def _shortfall(self, estimate: Estimate) -> str:
         return self._frame(self._end_of(estimate)).shortfall()
+
+    def _other_way(self) -> str:
+        return scope.advice(self.problem.system, self.problem.span) if self.problem.heat is None else ""
 
     def diagnose(self, estimate: Estimate) -> Diagnosis:
         return self._diagnosis(estimate, {"step": propagating.step_advice})

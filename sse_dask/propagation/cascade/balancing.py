@@ -12,6 +12,7 @@ from sse_dask.propagation.cascade.stage import Stage
 from sse_dask.propagation.eigensystem import Eigensystem
 
 LASTING = 0.3  # a mode is kept exactly if its decay rate is below this share of γ
+SLOW = 0.01  # and below this share it counts in full, however faint it seems
 STILL = 1e-3  # a mode whose whole rate is below this share of γ counts as constant in the Gramians
 GROWING = 0.9  # a mode is reflected if it grows faster than this share of γ
 PASSING_WEIGHT = 1e-4  # of the other modes among the sources of the Gramians
@@ -24,7 +25,8 @@ class Truncated(NamedTuple):
     stage: Stage
     left: np.ndarray  # its states, as rows of those before
     right: np.ndarray  # which takes a state from before to one of it
-    sigma: np.ndarray  # the Hankel singular value of each state, which is 1 for a lasting mode
+    sigma: np.ndarray  # the Hankel singular value of each state, or for a lasting mode its like
+    is_lasting: np.ndarray
 
 
 class _Modes:
@@ -43,7 +45,7 @@ class _Modes:
         self.inverse = np.linalg.inv(self.vectors)
         self.a, self.b = np.where(values.real > GROWING * rate, -values.real, values.real), values.imag
         self.reflection = self.a - values.real
-        self.is_lasting = np.abs(self.a) < LASTING * rate
+        self.is_lasting, self.is_slow = np.abs(self.a) < LASTING * rate, np.abs(self.a) < SLOW * rate
 
         decay = 2 * rate - self.a[:, None] - self.a
         of_sum, of_difference = (rate / (decay - 1j * (self.b[:, None] + sign * self.b)) / 2 for sign in (1, -1))
@@ -114,6 +116,12 @@ def _balanced(reached: np.ndarray, seen: np.ndarray, modes: _Modes) -> tuple[np.
     return sigma[:count], left, right
 
 
+def _weights_of_lasting(reached: np.ndarray, seen: np.ndarray, modes: _Modes) -> np.ndarray:
+    """Return how much each lasting mode matters. A first memory of high rank has many that hardly do."""
+    weights = np.sqrt(np.abs(np.diag(reached) * np.diag(seen)))
+    return np.where(modes.is_slow, 1.0, np.maximum(weights, weights[modes.partner]))[modes.is_lasting]
+
+
 def threshold(sigma: np.ndarray, count: int) -> float:
     """Return the singular value above which ``count`` are, or fewer. Cutting a multiplet would break a symmetry."""
     return float(np.sort(sigma)[::-1][count] * (1 + SAME)) if count < len(sigma) else 0.0
@@ -124,18 +132,23 @@ class Balancing:
 
     def __init__(self, stage: Stage, rate: float, widest_xi: float) -> None:
         self.stage, self._modes = stage, [_Modes(stage.L[np.ix_(block, block)], rate) for block in stage.blocks]
-        self._balanced = list(map(_balanced, *_gramians(stage, self._modes, widest_xi), self._modes))
+        gramians = _gramians(stage, self._modes, widest_xi)
+        self._balanced = list(map(_balanced, *gramians, self._modes))
+        self._of_lasting = list(map(_weights_of_lasting, *gramians, self._modes))
 
     def truncated(self, size: int) -> Truncated:
         """Return the stage with ``size`` states beside its lasting modes."""
         from scipy.linalg import block_diag
 
         stage, least = self.stage, threshold(np.concatenate([sigma for sigma, _, _ in self._balanced]), size)
-        lefts, rights, generators, sigmas = [], [], [], []
-        for block, each, (sigma, left, right) in zip(stage.blocks, self._modes, self._balanced):
+        lefts, rights, generators, sigmas, marks = [], [], [], [], []
+        for block, each, (sigma, left, right), weights in zip(
+            stage.blocks, self._modes, self._balanced, self._of_lasting
+        ):
             lasting, is_kept = np.eye(len(block))[each.is_lasting], sigma > least
             left, right = np.vstack([lasting, left[is_kept]]), np.hstack([lasting.T, right[:, is_kept]])
-            sigmas.append(np.r_[np.ones(len(lasting)), sigma[is_kept]])
+            sigmas.append(np.r_[weights, sigma[is_kept]])
+            marks.append(np.arange(len(left)) < len(lasting))
             reflection = left * each.reflection @ right
             # The modal form has the rounding of its eigenvectors. In a projection of L itself, that is of second order.
             left, right = left @ each.inverse, each.vectors @ right
@@ -149,4 +162,4 @@ class Balancing:
             is_odd = np.repeat([is_odd[block[0]] for block in stage.blocks], list(map(len, lefts)))
         left, right = np.vstack(lefts), np.hstack(rights)
         reduced = stage.projected(left, right, block_diag(*generators), is_odd)
-        return Truncated(reduced, left, right, np.concatenate(sigmas))
+        return Truncated(reduced, left, right, np.concatenate(sigmas), np.concatenate(marks))

@@ -12,11 +12,11 @@ def most_important(reduced: Truncated, octave: Mode, widest_xi: float, size: int
     """Return for each state of the stage with this octave whether it is among the ``count`` that matter most.
 
     Fock state n counts with the Poisson weight (|c| ξ²)ⁿ/n!, but never more than the one below it. The vacuum is
-    always kept for the first ``size`` states.
+    always kept for the lasting modes and the first ``size`` others.
     """
     steps = np.minimum(abs(octave.weight) * widest_xi**2 / np.arange(1, octave.quanta), 1)
     importance = np.outer(reduced.sigma, np.cumprod(np.r_[1, steps]))
-    importance[reduced.sigma > threshold(reduced.sigma, size), 0] = ALWAYS
+    importance[reduced.is_lasting | (reduced.sigma > threshold(reduced.sigma[~reduced.is_lasting], size)), 0] = ALWAYS
     return importance.ravel() > threshold(importance.ravel(), count)
 
 

@@ -72,9 +72,8 @@ class Window:
     def following(self) -> "Window":
         """Return the next window, whose stage holds one more octave."""
         octaves, resolution, widest_xi = self._settings
-        size, lasting = resolution.size_of(self.k + 1), int((self.reduced.sigma == 1).sum())
-        counts = size + lasting, round(CONDENSED * size) + lasting
-        is_kept = most_important(self.reduced, self.octave, widest_xi, *counts)
+        size, lasting = resolution.size_of(self.k + 1), int(self.reduced.is_lasting.sum())
+        is_kept = most_important(self.reduced, self.octave, widest_xi, size, round(CONDENSED * size) + lasting)
         stage, left, right = condensed(self.reduced.stage.with_mode(self.octave), is_kept)
         reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi).truncated(size)
         reduced = reduced._replace(left=reduced.left @ left, right=right @ reduced.right)
