@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST_PYTHON ?= python3.11
 
 .PHONY: install demo audit test test-all test-lowest lint reference reference-tables figures notebooks
-.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium bench-memory
+.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium bench-memory bench-cascade
 
 install: .venv/.installed
 
@@ -100,6 +100,9 @@ bench-scaling: .venv/.installed
 
 bench-scaling-histories: .venv/.installed
 	$(BIN)/python benchmarks/histories_scaling.py
+
+bench-cascade: .venv/.installed
+	$(BIN)/python benchmarks/cascade.py
 
 bench-memory: .venv/.installed
 	$(BIN)/python benchmarks/memory.py

@@ -18,7 +18,7 @@ from sse_dask.memory.scales import fastest_scale
 from sse_dask.physics.baths.densities import Density, SingleBath
 
 HIGHEST_TOP = 1 / 10  # the first slow rate, over the bath's fastest scale
-LOWERINGS = 11  # the most times that it is halved, to get below the bath's peaks and edges
+LOWERINGS = 8  # the most times that it is halved, to get below the bath's peaks and edges
 SLOWEST, LONGEST_LAG = 1e-17, 1e13  # the last slow rate and the last lag of the fit, in units of the fastest scale
 DEPHASED = 1e-6  # times D: the last slow rate at T > 0. No coherence lasts long enough to feel a slower one
 ASYMPTOTIC = 1e7  # over the fastest scale: the lag from which a purely ohmic q is more accurate than quadrature

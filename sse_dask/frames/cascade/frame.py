@@ -27,9 +27,10 @@ from sse_dask.streams import Streams
 
 HORIZON = 4  # of a first memory, over the first slow rate
 LARGEST_REVIVAL = 2  # −ξ² q_fast(∞). A hot bath's fast part undoes some of its white noise, and must not level off then
+USUALLY_RICH = 8  # windows in which more than two levels last, for the forecast of the cost
 # Fitted to timings on one core. Balancing a block of n states takes a n² + b n³ seconds, and a window takes as long as
 # so many balancings.
-BALANCING_SECONDS, OF_A_WINDOW = (8e-7, 1.5e-9), 2.5
+BALANCING_SECONDS, OF_A_WINDOW = (1e-6, 2e-9), 2.8
 
 
 class CascadeFrame:
@@ -84,7 +85,9 @@ class CascadeFrame:
 
     def cascade_cost(self, resolution: Resolution, end: float) -> Cost:
         windows = np.searchsorted(window_ends(self.octaves, resolution.lead, self.widest_xi), end) + 1
-        sizes = np.array([resolution.size_of(k) for k in range(1, windows + 1)])
+        sizes = np.array(
+            [resolution.size_of(k, k - USUALLY_RICH * (len(self.system.rho) > 2)) for k in range(1, windows + 1)]
+        )
         states = CONDENSED * sizes + self.system.rho.size
         task_bytes = 50 * (resolution.quanta * sizes[0]) ** 2 + 60 * (states**2).sum()
         return Cost(OF_A_WINDOW * sum(map(self._balancing_seconds, states)), int(task_bytes))

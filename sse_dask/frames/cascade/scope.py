@@ -4,14 +4,22 @@ import numpy as np
 
 from sse_dask.frames.lab.weak import is_weak
 from sse_dask.memory import octaves
+from sse_dask.physics.baths.densities import Density, PowerLaw, Summed
 from sse_dask.physics.models.rates import mixing_rate
 from sse_dask.physics.models.system import System
 
 OHMIC = 0.01  # the most by which the exponent of J may differ from 1
+WORST_MISFIT = 1e-4  # of a split, relative to the size of q
 MOST_LEVELS = 6
 LONG_RUN = 300  # Δt, up to which one memory for the whole bath is cheaper
 SLOW = 10  # over Δ: a time within which a slow system has not left its start, by the golden rule
 NEAR_ZERO = 3e-3  # of Δ: the frequencies that one memory for the whole bath does not resolve well
+
+
+def _has_edge(density: Density) -> bool:
+    if isinstance(density, Summed):
+        return any(map(_has_edge, density.parts))
+    return isinstance(density, PowerLaw) and density.cutoff == "sharp"
 
 
 def refusal(system: System) -> str:
@@ -29,6 +37,8 @@ def refusal(system: System) -> str:
     if abs(bath.density.exponent - 1) > OHMIC:
         shape = f"goes as ω^{bath.density.exponent:g}" if np.isfinite(bath.density.exponent) else "vanishes faster"
         return f"The cascade needs a J that is proportional to ω at low frequencies, and this one {shape}."
+    if _has_edge(bath.density):
+        return "The cascade needs a smooth cutoff. With a sharp one the bath keeps ringing."
     if len(system.rho) > MOST_LEVELS:
         return f"The cascade takes at most {MOST_LEVELS} levels, and the model has {len(system.rho)}."
     return ""
@@ -36,10 +46,10 @@ def refusal(system: System) -> str:
 
 def split_refusal(split: octaves.Octaves) -> str:
     """Return why this split of a bath does not serve, or "" if it does."""
-    if split.excess < octaves.TAME:
+    if split.excess < octaves.TAME and split.fast.demerit < WORST_MISFIT:
         return ""
     return (
-        "The cascade needs a bath whose slow part only decays, and this one keeps ringing, as a sharp cutoff, a kink "
+        "The cascade needs a bath whose slow part only decays, and this one keeps ringing, as an edge or a kink "
         "in J or a narrow line makes it do."
     )
 

@@ -29,6 +29,7 @@ RIVAL = 0.5
 CLEAR_EXCESS = 1.3  # the ratio of an error to the allowed one from which two realizations suffice to refine
 FOCK_STRIDE = 4  # that error hardly depends on the first memory, so after the first round few realizations measure it
 LOOK_BACK = 8  # the factor by which a time may precede the first output, and still count for the errors of the octaves
+ENOUGH = 6  # realizations, by which all systematic errors with their noise should fit their common limit
 FAR_OFF = 10  # a truncation that is this many times too large skips a rank
 HIGH_RANK, LOST = 112, 0.1  # if such a memory and its cut part by so much, no higher one meets a tolerance
 FIRST_WAIT = 16  # over the rate of tunnelling or decay
@@ -126,6 +127,9 @@ class CascadeSolver(Planning):
     def _reads_coherence(self) -> np.ndarray:
         return self._frame.reads_coherence(self.problem.readout.operators).astype(int)
 
+    def _other_way(self) -> str:
+        return "The error may also come from the cascade, so raise or remove its size." if self.method.size else ""
+
     def diagnose(self, estimate: Estimate) -> Diagnosis:
         def advice(cause: str, what: str) -> Callable[[float], str]:
             remedy = f"Raise or remove its {CURES[cause]}." if getattr(self.method, CURES[cause]) else self.remedy
@@ -149,6 +153,9 @@ class CascadeSolver(Planning):
         short = [cause for cause in CURES if excess[cause] > 1 or assessment.refinement(cause)]
         if self._has_parted(estimate) or (not short and self._rank_falls_short(assessment)):
             short.append("truncation" if self._has_parted(estimate) else max(excess, key=excess.__getitem__))
+        if not short and assessment.overall_excess().max(initial=0) > max(ENOUGH / estimate.realizations, 1):
+            bars = assessment.systematic  # a check that scatters widely would need too many realizations
+            short.append(max(CURES, key=lambda cause: (bars[cause] * assessment.goal.everything).max()))
         finer, largest = plan, 0.0
         for cause in sorted(set(short), key=lambda cause: (-excess[cause], cause)):
             if excess[cause] >= RIVAL * largest and (raised := self._raised(finer, CURES[cause])):

@@ -45,7 +45,7 @@ class Cascade:
 
     def __init__(self, first: FirstStage, resolution: Resolution) -> None:
         self._first, self._basis = first, hermitian_basis(len(first.relaxed_eta))
-        reduced = first.balancing.truncated(resolution.size_of(0))
+        reduced = first.balancing.truncated(resolution.size_of(0, 0))
         self._windows = [Window(0, reduced, first.octaves, resolution, first.widest_xi)]
         self._ends = window_ends(first.octaves, resolution.lead, first.widest_xi)
 

@@ -17,8 +17,9 @@ from sse_dask.propagation.cascade.stage import Mode, Stage
 from sse_dask.propagation.eigensystem import Eigensystem
 
 FEWEST_QUANTA = 3
-CONDENSED = 4.5  # times the size: the states that are balanced
+CONDENSED = 5  # times the size: the states that are balanced
 FIRST_SHARE, EARLY_SHARE, SHRINKING, LATE_SHARE = 2.0, 1.5, 0.88, 0.7  # see ``Resolution.size_of``
+SETTLING = 6  # stages, for which a mode still matters after it has ceased to last
 FAINT = 1e-7  # the Σ |c| ξ² of the last octaves, below which the rest stands for them at all times
 
 
@@ -31,9 +32,13 @@ class Resolution:
     lead: float  # γ_k t at the end of window k
     fewer: int = 0  # the Fock states that a check takes from every octave, if it has them to spare
 
-    def size_of(self, k: int) -> int:
-        """Return the size of stage k. The first few still hold much of the fast bath, and set all slower rates."""
-        return round(self.size * max(LATE_SHARE, EARLY_SHARE * SHRINKING**k if k else FIRST_SHARE))
+    def size_of(self, k: int, simple_for: int) -> int:
+        """Return the size of stage k, if the last ``simple_for`` stages had no more lasting modes than one spin.
+
+        The first few stages still hold much of the fast bath, and set all slower rates.
+        """
+        least = LATE_SHARE if simple_for > SETTLING else 1.0
+        return round(self.size * max(least, EARLY_SHARE * SHRINKING**k if k else FIRST_SHARE))
 
     def quanta_for(self, strength: float) -> int:
         """Return the Fock states of an octave with this |c| ξ². A weak one needs fewer for the same error."""
@@ -56,8 +61,17 @@ def window_ends(octaves: Octaves, lead: float, widest_xi: float) -> np.ndarray:
 class Window:
     """Window number ``k``. A state of it is a row of its ``stage``, which is the reduced one with the rest."""
 
-    def __init__(self, k: int, reduced: Truncated, octaves: Octaves, resolution: Resolution, widest_xi: float) -> None:
+    def __init__(
+        self,
+        k: int,
+        reduced: Truncated,
+        octaves: Octaves,
+        resolution: Resolution,
+        widest_xi: float,
+        simple_before: int = 0,
+    ) -> None:
         self.k, self.reduced, self._settings = k, reduced, (octaves, resolution, widest_xi)
+        self._simple_for = (simple_before + 1) * (reduced.is_lasting.sum() <= 4)
         rates, c = self._octaves = octaves.rates[k:], octaves.weights[k:]
         quanta = resolution.quanta_for(abs(c[0]) * widest_xi**2)
         self.octave = Mode(rates[0], c[0], abs(c[0]) ** 0.5, quanta)
@@ -72,12 +86,12 @@ class Window:
     def following(self) -> "Window":
         """Return the next window, whose stage holds one more octave."""
         octaves, resolution, widest_xi = self._settings
-        size, lasting = resolution.size_of(self.k + 1), int(self.reduced.is_lasting.sum())
+        size, lasting = resolution.size_of(self.k + 1, self._simple_for), int(self.reduced.is_lasting.sum())
         is_kept = most_important(self.reduced, self.octave, widest_xi, size, round(CONDENSED * size) + lasting)
         stage, left, right = condensed(self.reduced.stage.with_mode(self.octave), is_kept)
         reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi).truncated(size)
         reduced = reduced._replace(left=reduced.left @ left, right=right @ reduced.right)
-        return Window(self.k + 1, reduced, *self._settings)
+        return Window(self.k + 1, reduced, *self._settings, self._simple_for)
 
     # Eigenmodes.
 

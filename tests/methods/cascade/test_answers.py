@@ -43,7 +43,7 @@ def test_a_warm_drude_bath_with_a_loss_agrees_with_heom():
 
 
 def test_a_relaxed_bath_agrees_with_the_histories_from_a_mixed_start():
-    physics = sse.Spin(initial=np.diag([0.8, 0.2])), sse.OhmicBath(0.3, 5, initial="relaxed"), [1, 4, 15]
+    physics = sse.Spin(initial=np.diag([0.8, 0.2])), sse.OhmicBath(0.3, 5, start="relaxed"), [1, 4, 15]
     other = sse.simulate(*physics, tolerance=5e-4, method="histories", seed=1)
     ds = sse.simulate(*physics, **SMALL)
     assert_covered(ds, "rho", other.rho.values, sse.error_bar(other, "rho").values, widest=0.003)

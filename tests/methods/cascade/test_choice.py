@@ -71,9 +71,9 @@ def test_the_histories_name_it_where_they_fall_short():
 
 
 def test_a_stored_run_is_extended_and_verified(tmp_path):
-    physics, options = (sse.Spin(), OHMIC, [1, 3]), {"method": sse.Cascade(rank=22, size=24), "seed": 1}
+    physics, options = (sse.Spin(), OHMIC, [1, 3]), {"method": sse.Cascade(rank=33, size=32), "seed": 1}
     sse.simulate(*physics, realizations=4, store=tmp_path / "a.zarr", **options)
     extended = sse.simulate(*physics, realizations=6, store=tmp_path / "a.zarr", **options)
-    assert_same_bits(extended.sz, sse.simulate(*physics, realizations=6, **options).sz)
+    assert_same_bits(extended, sse.simulate(*physics, realizations=6, **options))
     assert (extended.cascade_size, extended.fock_states, extended.realizations) == (24, 10, 6)
     assert sse.simulate(*physics, tolerance=0.01, verify=True, **options).verified_until == 3
