@@ -51,7 +51,7 @@ def test_convergence(study):
 
 
 def test_relaxation(study):
-    ds = study("relaxation", alpha=0.1, delta_over_omega_c=0.1, end=20)
+    ds = study("relaxation", alpha=0.1, delta_over_omega_c=0.1, end=20, long_end=100)
     _, rho, uncertainty = reference_table("dimer_strong")
     assert within(ds.isel(time=slice(None, None, 4), delta_over_omega_c=0), "p_T_plus", rho[:, 0, 0].real, uncertainty)
     assert ds.misfit.sel(form="mittag-leffler") < ds.misfit.sel(form="exponential")
@@ -65,6 +65,16 @@ def test_relaxation_beyond_the_papers_window(study):
     assert tail.long_misfit < 1
     assert abs(tail.long_theta - (2 - 8 * 0.14)) < 0.05  # T+ and T− are one spin with the coupling 4α
     assert 0 < ds.fields_gap < 2
+
+
+def test_relaxation_time(study):
+    ds = study("relaxation-time", omega_c=100, spin_alpha=[0.4, 0.5, 0.6, 0.65], dimer_alpha=0.02)
+    toulouse = ds.sel(spin_alpha=0.5)
+    assert within(toulouse, "spin_half_time", np.log(2) * 200 / np.pi, 0.1)
+    assert toulouse.spin_half_time_error < 0.5
+    assert within(toulouse.dropna("scaled_time"), "spin_sz", 0.5**ds.scaled_time, 0.01)
+    assert abs(ds.spin_divergence - 1) < 0.15
+    assert within(ds, "spin_critical", 1, 0.02)
 
 
 def test_critical_line(study):
@@ -84,6 +94,7 @@ def test_phase_diagram(study):
     assert within(ds.sel(K=3), "critical", 1 / 4, 0.002)
     assert within(ds.sel(K=3), "crossover", 1 / 8, 0.005)
     assert ds.crossover.sel(K=-5).isnull()
+    assert ds.incoherent.sel(K=3).isnull()  # the histories have left no gap there
     assert within(ds.sel(K=-5), "second_critical", 5 / 4, 0.01)  # the levels cross at K_r = 0
     assert ds.second_transition.values.tolist() == ["first-order", "Kosterlitz-Thouless"]
 

@@ -58,8 +58,10 @@ class CascadeFrame:
         spec = MemorySpec(liouvillian.baths, *scale, liouvillian.sectors, rank, streams, index, (split.fast,), tail)
         return Memories((spec,), (liouvillian.links,))
 
-    def first_stage(self, memory: PolaronMemory) -> FirstStage:
-        return FirstStage(PolaronPropagator(self.liouvillian, memory, None), self.octaves, self.maps)
+    def first_stage(self, memory: PolaronMemory, resolution: Resolution) -> FirstStage:
+        return FirstStage(
+            PolaronPropagator(self.liouvillian, memory, None), self.octaves, self.maps, is_long=resolution.is_long
+        )
 
     @cached_property
     def starts(self) -> list[np.ndarray]:

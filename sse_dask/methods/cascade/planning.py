@@ -24,6 +24,7 @@ LEAD, LEAD_OF_A_MAP = 0.2, 0.05  # γt at the end of a window, with the first nu
 SMALLER = 0.75  # of the size: that of its check. Its error is some three times larger
 TIGHT_TOLERANCE = 1e-3  # below which the first plan seldom meets it
 MANY_DECADES = 1e7  # over the bath's fastest scale. Nor does it for a longer run of more than two levels
+LONG_RUN = 1e6  # in the same unit: see ``Resolution.is_long``
 SHORT_RUN = 200  # over the bath's fastest scale. It ends within the first octaves, so the cascade adds nothing
 MOST_SECONDS = 60  # of one realization with automatic settings
 SETTLED = 0.25  # of the allowed systematic error: the change at which a realization takes the state for steady
@@ -62,7 +63,8 @@ class Planning(MemorySolver[Settings]):
         first, second, _ = LADDERS["fock_states"]
         lead = LEAD_OF_A_MAP if self.problem.probes else LEAD
         halvings = max(plan.fock_states - first, 0) / (second - first)
-        best = Resolution(plan.size, plan.fock_states, lead / 2**halvings)
+        is_long = self._frame.fast * self.problem.span > LONG_RUN
+        best = Resolution(plan.size, plan.fock_states, lead / 2**halvings, is_long)
         return best, replace(best, size=round(SMALLER * plan.size)), replace(best, lead=2 * best.lead, fewer=2)
 
     def first_round(self, plan: Settings) -> int:

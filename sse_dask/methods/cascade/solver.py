@@ -28,7 +28,7 @@ CURES = {"truncation": "rank", "reduction": "size", "fock": "fock_states"}  # th
 RIVAL = 0.5
 CLEAR_EXCESS = 1.3  # the ratio of an error to the allowed one from which two realizations suffice to refine
 FOCK_STRIDE = 4  # that error hardly depends on the first memory, so after the first round few realizations measure it
-LOOK_BACK = 8  # the factor by which a time may precede the first output, and still count for the errors of the octaves
+LOOK_BACK = 3  # the factor by which a time may precede the first output, and still count for the errors of the octaves
 ENOUGH = 6  # realizations, by which all systematic errors with their noise should fit their common limit
 FAR_OFF = 10  # a truncation that is this many times too large skips a rank
 HIGH_RANK, LOST = 112, 0.1  # if such a memory and its cut part by so much, no higher one meets a tolerance
@@ -90,11 +90,12 @@ class CascadeSolver(Planning):
     @np.errstate(all="ignore")  # overflow is a finding, which the assessment reports
     def _tally(self, plan: Settings, batch: Batch) -> Tally:
         ((memory, cut),), frame = cast(list, batch.shared), self._frame
-        stage, (resolution, smaller, with_fewer_quanta) = frame.first_stage(memory), self._resolutions(plan)
+        resolution, smaller, with_fewer_quanta = self._resolutions(plan)
+        stage = frame.first_stage(memory, resolution)
         cascade = Cascade(stage, resolution)
         end = self._end(plan, cascade)
         best, missed = self._answer(cascade, end), self._missed(frame.misses(memory, cascade, end), end)
-        at_lower_rank = self._answer(Cascade(frame.first_stage(cut), resolution), end)
+        at_lower_rank = self._answer(Cascade(frame.first_stage(cut, resolution), resolution), end)
 
         checks, counts = dict(self._own_checks(best)), self._is_near_outputs
         is_population = False if self.problem.probes else self._reads_coherence == 0  # whose error lasts

@@ -15,7 +15,6 @@ LASTING = 0.3  # a mode is kept exactly if its decay rate is below this share of
 SLOW = 0.01  # and below this share it counts in full, however faint it seems
 STILL = 1e-3  # a mode whose whole rate is below this share of γ counts as constant in the Gramians
 GROWING = 0.9  # a mode is reflected if it grows faster than this share of γ
-PASSING_WEIGHT = 1e-3  # of the other modes among the sources of the Gramians
 FEEDBACK_ROUNDS, FEEDBACK = 2, 0.5
 NEGLIGIBLE = 1e-18  # a Hankel singular value that is rounding
 SAME = 1e-5  # singular values that differ by less than this share belong to one multiplet
@@ -58,11 +57,13 @@ class _Modes:
         mixed = self._sin_cos * exchanged
         return self._cos_cos * source + self._sin_sin * exchanged[:, self.partner] + sign * (mixed + mixed.T)
 
-    def weighted(self, source: np.ndarray) -> np.ndarray:
-        return source * (PASSING_WEIGHT + np.outer(self.is_lasting, self.is_lasting))
+    def weighted(self, source: np.ndarray, passing: float) -> np.ndarray:
+        return source * (passing + np.outer(self.is_lasting, self.is_lasting))
 
 
-def _gramians(stage: Stage, modes: list[_Modes], widest_xi: float) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _gramians(
+    stage: Stage, modes: list[_Modes], widest_xi: float, passing: float
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return how well each block's modes are reached, and how well they are seen."""
     unit = max(widest_xi / 2, 1.0)
     couplings = [
@@ -75,8 +76,8 @@ def _gramians(stage: Stage, modes: list[_Modes], widest_xi: float) -> tuple[list
     starts, readings = [], []
     for block, each in zip(stage.blocks, modes):
         into, out = stage.into[:, block] @ each.vectors, each.inverse @ stage.out[block]
-        starts.append(2 * each.weighted(into.T @ into))
-        readings.append(2 * each.weighted(out @ out.T))
+        starts.append(2 * each.weighted(into.T @ into, passing))
+        readings.append(2 * each.weighted(out @ out.T, passing))
 
     def solved(sources: list[np.ndarray], couplings: list[tuple[int, int, np.ndarray]], sign: int) -> list[np.ndarray]:
         gramians = [each.averaged(source, sign) for each, source in zip(modes, sources)]
@@ -128,11 +129,15 @@ def threshold(sigma: np.ndarray, count: int) -> float:
 
 
 class Balancing:
-    """The balanced states of a stage at the rate of the next octave. ``widest_xi`` sets the unit of the ports."""
+    """The balanced states of a stage at the rate of the next octave.
 
-    def __init__(self, stage: Stage, rate: float, widest_xi: float) -> None:
+    ``widest_xi`` sets the unit of the ports. ``passing`` is the weight of the modes that do not last, among the sources
+    of the Gramians.
+    """
+
+    def __init__(self, stage: Stage, rate: float, widest_xi: float, passing: float) -> None:
         self.stage, self._modes = stage, [_Modes(stage.L[np.ix_(block, block)], rate) for block in stage.blocks]
-        gramians = _gramians(stage, self._modes, widest_xi)
+        gramians = _gramians(stage, self._modes, widest_xi, passing)
         self._balanced = list(map(_balanced, *gramians, self._modes))
         self._of_lasting = list(map(_weights_of_lasting, *gramians, self._modes))
 

@@ -8,7 +8,7 @@ import numpy as np
 from sse_dask.memory.octaves import Octaves
 from sse_dask.propagation.cascade.balancing import Balancing
 from sse_dask.propagation.cascade.first import coordinates, first_stage, hermitian_basis
-from sse_dask.propagation.cascade.windows import Resolution, Window, window_ends
+from sse_dask.propagation.cascade.windows import Resolution, Window, passing_weight, window_ends
 from sse_dask.propagation.eigenmodes import ENTRIES_AT_ONCE, growth
 from sse_dask.propagation.interface import Sandwich
 from sse_dask.propagation.polaron.propagator import PolaronPropagator
@@ -33,11 +33,14 @@ class Piece(NamedTuple):
 class FirstStage:
     """A system with one first memory, balanced once for all resolutions. ``maps`` are those that a question applies."""
 
-    def __init__(self, propagator: PolaronPropagator, octaves: Octaves, maps: Sequence[Sandwich] = ()) -> None:
+    def __init__(
+        self, propagator: PolaronPropagator, octaves: Octaves, maps: Sequence[Sandwich], *, is_long: bool
+    ) -> None:
         self.octaves, self.maps, system = octaves, maps, propagator.liouvillian.system
         ((bath, s),) = system.felt_baths
         self.widest_xi, self.relaxed_eta = float(np.ptp(s)), system.to_plain(np.diag(2 * s)) * bath.is_relaxed
-        self.balancing = Balancing(first_stage(propagator, maps), octaves.top, self.widest_xi)
+        passing = passing_weight(0, is_long=is_long)
+        self.balancing = Balancing(first_stage(propagator, maps), octaves.top, self.widest_xi, passing)
 
 
 class Cascade:

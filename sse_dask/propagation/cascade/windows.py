@@ -19,6 +19,7 @@ from sse_dask.propagation.eigensystem import Eigensystem
 FEWEST_QUANTA = 3
 CONDENSED = 5  # times the size: the states that are balanced
 FIRST_SHARE, EARLY_SHARE, SHRINKING, LATE_SHARE = 2.0, 1.5, 0.88, 0.7  # see ``Resolution.size_of``
+EARLY_STAGES = 5  # which set the slow rates
 SETTLING = 6  # stages, for which a mode still matters after it has ceased to last
 FAINT = 1e-7  # the Σ |c| ξ² of the last octaves, below which the rest stands for them at all times
 
@@ -30,6 +31,7 @@ class Resolution:
     size: int  # about the states of a stage, beside its lasting modes
     quanta: int  # the Fock states of an octave with |c| ξ² of 1 or more
     lead: float  # γ_k t at the end of window k
+    is_long: bool  # whether the run spans so many decades that its slow rates matter more than its first transients
     fewer: int = 0  # the Fock states that a check takes from every octave, if it has them to spare
 
     def size_of(self, k: int, simple_for: int) -> int:
@@ -50,6 +52,11 @@ class Resolution:
     def quanta_of_rest(self) -> int:
         """Few will do, since the rest is read long before it has been displaced in full."""
         return max((self.quanta + 2) // 3 - (self.fewer > 0), FEWEST_QUANTA - 1)
+
+
+def passing_weight(k: int, *, is_long: bool) -> float:
+    """Return the weight of the transients in the balancing of stage k. A small one serves the slow rates."""
+    return 1e-4 if is_long and k < EARLY_STAGES else 2e-3
 
 
 def window_ends(octaves: Octaves, lead: float, widest_xi: float) -> np.ndarray:
@@ -88,8 +95,9 @@ class Window:
         octaves, resolution, widest_xi = self._settings
         size, lasting = resolution.size_of(self.k + 1, self._simple_for), int(self.reduced.is_lasting.sum())
         is_kept = most_important(self.reduced, self.octave, widest_xi, size, round(CONDENSED * size) + lasting)
+        passing = passing_weight(self.k + 1, is_long=resolution.is_long)
         stage, left, right = condensed(self.reduced.stage.with_mode(self.octave), is_kept)
-        reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi).truncated(size)
+        reduced = Balancing(stage, octaves.rates[self.k + 1], widest_xi, passing).truncated(size)
         reduced = reduced._replace(left=reduced.left @ left, right=right @ reduced.right)
         return Window(self.k + 1, reduced, *self._settings, self._simple_for)
 

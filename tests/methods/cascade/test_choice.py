@@ -75,5 +75,5 @@ def test_a_stored_run_is_extended_and_verified(tmp_path):
     sse.simulate(*physics, realizations=4, store=tmp_path / "a.zarr", **options)
     extended = sse.simulate(*physics, realizations=6, store=tmp_path / "a.zarr", **options)
     assert_same_bits(extended, sse.simulate(*physics, realizations=6, **options))
-    assert (extended.cascade_size, extended.fock_states, extended.realizations) == (24, 10, 6)
+    assert (extended.cascade_size, extended.fock_states, extended.realizations) == (32, 10, 6)
     assert sse.simulate(*physics, tolerance=0.01, verify=True, **options).verified_until == 3
