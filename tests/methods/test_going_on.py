@@ -67,9 +67,10 @@ def clock(monkeypatch):
     patch_batches(monkeypatch, lambda job: setattr(Clock, "now", Clock.now + 1))
 
 
+SLOW = sse.Spin(), sse.OhmicBath(0.9, 100)
 STOPPED = {
-    "steady state": lambda **options: sse.steady_state(sse.Spin(), sse.OhmicBath(0.9, 100), **options),
-    "spectrum": lambda **options: sse.spectrum(sse.Spin(), sse.OhmicBath(0.9, 100), SZ, SZ, [0, 1], **options),
+    "steady state": lambda **options: sse.steady_state(*SLOW, method="histories", **options),
+    "spectrum": lambda **options: sse.spectrum(*SLOW, SZ, SZ, [0, 1], method="histories", **options),
     "array": lambda **options: sse.equilibrate(sse.Array(K=-0.3), sse.OhmicBath(0.3, 10, 0.002), **options),
     "dynamics": lambda **options: sse.simulate(sse.Spin(), sse.OhmicBath(1, 10), [1, 40], method="fields", **options),
 }

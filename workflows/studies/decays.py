@@ -14,13 +14,13 @@ LONGEST = 1e11  # over ω_c
 SEEN = 0.25  # a decay is followed at least until ⟨σz⟩ has fallen to this
 
 
-def decay(lab: Lab, model: Model, bath: sse.OhmicBath, expected: float) -> xr.Dataset:
+def decay(lab: Lab, model: Model, alpha: float, omega_c: float, expected: float) -> xr.Dataset:
     """Return the run of the cascade for the first spin, from all spins up until ⟨σz⟩ has mostly decayed.
 
     The run ends well after the ``expected`` time to half, and is lengthened if that was too soon.
     """
-    longest = np.floor(np.log10(LONGEST / np.max(bath.omega_c)))
-    decades = min(np.ceil(np.log10(max(8 * expected, 10))), longest)
+    bath, longest = sse.OhmicBath(alpha, omega_c), np.floor(np.log10(LONGEST / omega_c))
+    decades = min(np.ceil(4 * np.log10(max(4 * expected, 10))) / 4, longest)
     while True:
         count = round(TIMES_PER_DECADE * (decades - np.log10(FIRST_TIME))) + 1
         times = np.geomspace(FIRST_TIME, 10**decades, count)

@@ -146,7 +146,7 @@ def relaxation(
 
 def _of_whole_decay(lab: Lab, K: float, alpha: float, omega_c: float) -> xr.Dataset:
     """Return θ from the whole decay of ⟨σz⟩, which no decay of T0 enters. It is fitted around its time to half."""
-    ds = decay(lab, sse.Dimer(K=K), sse.OhmicBath(alpha, omega_c), default_window(omega_c))
+    ds = decay(lab, sse.Dimer(K=K), alpha, omega_c, default_window(omega_c))
     half = half_time(ds).half_time.item()
     if np.isnan(half):
         return xr.Dataset({"theta": np.nan, "theta_error": np.nan})

@@ -20,11 +20,15 @@ from .critical_line import bracket
 from .decays import decay, half_time
 
 # The default values of α, as shares of the α_c that theory gives for Δ/ω_c → 0: 1 for the spin and 1/4 for the dimer.
-SPIN_SHARES = {"quick": (0.1, 0.3, 0.5, 0.6, 0.7, 0.8), "standard": (0.1, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8)}
-DIMER_SHARES = {"quick": (0.1, 0.3, 0.45, 0.55), "standard": (0.08, 0.28, 0.4, 0.5, 0.6, 0.68)}
+SPIN_SHARES = {"quick": (0.1, 0.3, 0.5, 0.6, 0.7), "standard": (0.1, 0.3, 0.5, 0.56, 0.62, 0.68, 0.74)}
+DIMER_SHARES = {"quick": (0.1, 0.3, 0.4, 0.5), "standard": (0.04, 0.26, 0.42, 0.5, 0.58)}
 COUPLINGS = {"quick": (0.0,), "standard": (0.0, 3.0, 8.0)}
 CRITICAL_TOLERANCES = {"spin": 0.03, "dimer": 0.008}  # of α_c from the equilibrium, at the quick quality
 SCALED_TIMES = np.geomspace(0.01, 8, 41)  # over the time to half
+ESTIMATES = {  # of α_c, with their labels, offsets and styles in the figure
+    "divergence": ("where the time diverges", -0.1, "oC3"),
+    "critical": ("from the equilibrium", 0.1, "sC0"),
+}
 FITTED_POINTS = 3  # the last so many determine a, b and α_c
 
 
@@ -72,28 +76,28 @@ def _series(lab: Lab, model: Model, alphas: list[float], omega_c: float, limits:
         return float(np.exp(np.polyval(line, alpha)) * (3 if len(last) == 2 else 10))
 
     def point(alpha: float) -> xr.Dataset:
-        ds = decay(lab, model, sse.OhmicBath(alpha, omega_c), expected(alpha))
+        ds = decay(lab, model, alpha, omega_c, expected(alpha))
         half = half_time(ds)
         if half.half_time.notnull():
             log_times[alpha] = np.log(half.half_time.item())
         return half.merge(_scaled(ds, half.half_time.item())).assign(status=ds.status)
 
     ds = stacked("alpha", alphas, point)
-    critical = lab.critical_coupling(model, sse.OhmicBath(limits, omega_c), CRITICAL_TOLERANCES[model.kind])
+    critical = lab.critical_coupling(model, sse.OhmicBath(limits, omega_c), CRITICAL_TOLERANCES[str(model.kind)])
     return xr.merge([ds, _divergence(ds), critical])
 
 
 def compute(
     lab: Lab,
     *,
-    omega_c: float = 30,
+    omega_c: float = 100,
     K: ArrayLike | None = None,
     spin_alpha: ArrayLike | None = None,
     dimer_alpha: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Compute the time to half of ⟨σz⟩ for one spin at each ``spin_alpha``, and for the dimer at each K and α.
 
-    By default those times span more than five decades. The quick quality has one K, and fewer decades for the dimer.
+    By default those times span more than five decades. The quick quality has one K, and fewer decades.
 
     The variables of the spin begin with ``spin_``. ``divergence`` is the α at which the time diverges, and ``critical``
     is the α_c from the equilibrium.
@@ -135,10 +139,9 @@ def draw(ds: xr.Dataset) -> Figure:
     for row, ((label, factor, one), colour) in enumerate(zip(series, colours(len(series)))):
         points(left, factor * one.alpha, one, "half_time", color=colour, label=label)
         left.plot(factor * one.alpha, one.half_time, color=colour, linewidth=0.6)
-        for name, marker, shift in (("divergence", "o", -0.1), ("critical", "s", 0.1)):
-            text = {"divergence": "where the time diverges", "critical": "from the equilibrium"}[name]
-            style = {"marker": marker, "color": "C3" if shift < 0 else "C0", "label": None if row else text}
-            right.errorbar(factor * one[name], row + shift, xerr=factor * one[f"{name}_error"], linestyle="", **style)
+        for name, (text, shift, style) in ESTIMATES.items():
+            position, error = factor * one[name], factor * one[f"{name}_error"]
+            right.errorbar(position, row + shift, xerr=error, fmt=style, label=None if row else text)
     effective = ALPHA + r", or $4\alpha$ for the dimer"
     left.set(yscale="log", xlim=(0, 1))
     label_axes(left, effective, r"time to half, $t_{1/2}\Delta$", rf"$\omega_c$ = {ds.omega_c.item():g}", ncols=2)
