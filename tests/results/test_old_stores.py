@@ -96,7 +96,14 @@ def test_a_store_from_before_the_checks_opens_whole(name, unchecked):
     xr.testing.assert_identical(sse.load(unchecked(name)), plain)
     (unchecked(name) / "_checkpoints" / "stale").touch()
     rebuilt = sse.load(unchecked(name))
-    assert set(rebuilt.data_vars) == {*plain.data_vars, "frame"}
+    assert set(rebuilt.data_vars) == {
+        *plain.data_vars,
+        "frame",
+        "cascade_size",
+        "fock_states",
+        "reduction_error",
+        "fock_error",
+    }
     xr.testing.assert_allclose(rebuilt[["rho", "rho_stderr", "status"]], plain[["rho", "rho_stderr", "status"]])
 
 

@@ -105,7 +105,7 @@ class Lab:
             return None
         tables = [None if part is None else part.table() for part in (model, bath, drive)]
         physics = [tables, np.asarray(times).tolist(), options]
-        text = json.dumps([physics, self.seed], sort_keys=True)
+        text = json.dumps([physics, self.seed], sort_keys=True, default=repr)
         name = hashlib.sha256(text.encode()).hexdigest()[:NAME_DIGITS]
         return local_path(self.folder, "The folder") / f"{model.kind}-{name}.zarr"
 

@@ -4,8 +4,8 @@
 STUDIES = {
     "dimer-dynamics": 23,
     "convergence": 26,
-    "relaxation": 286,
-    "relaxation-time": 900,
+    "relaxation": 240,
+    "relaxation-time": 950,
     "critical-line": 176,
     "phase-diagram": 236,
     "quench": 16,

@@ -19,8 +19,11 @@ PARAMETERS = ["rate", "rate_error", "slow_rate", "slow_rate_error", "theta", "th
 FIRST_SHARE, TAIL_SHARE = 1 / 16, 1 / 2  # of ``end``: where the fits begin, and where that of the tail does
 LONG_OUTPUTS = 80  # evenly spaced in ln t
 
-LONG_SHARE = 2**14  # of ``end``: where the long run ends by default. At Δ/ω_c = 0.01, the decay takes that long
-TOLERANCES = {"quick": 0.01, "standard": 0.003, "full": 0.001}  # of the cascade. Early times are far more accurate
+# By default the long run ends at LONG_SHARE times ``end`` for ω_c = LONG_CUTOFF, and sooner by this empirical power for
+# a lower cutoff. That is where the decay at α = 0.14 is over.
+LONG_SHARE, LONG_CUTOFF, LONG_POWER, SHORTEST_SHARE = 2**14, 100, 3.25, 25
+TOLERANCES = {"quick": 0.01, "standard": 0.003, "full": 0.001}  # of the cascade
+FIT_ERROR = 1.5e-5  # the cascade's allowance for its split of the bath, which no two runs differ in
 
 # p(T+) beats with T0 at the frequency 2K_r. This mean over times half a period apart removes that, and leaves the rate
 # of any exponential as it is.
@@ -47,12 +50,23 @@ def _without_beat(ds: xr.Dataset, around: np.ndarray, weights: np.ndarray = BEAT
     return ds.sel(time=centres).assign(mean)
 
 
-def _smooth(run: xr.Dataset, around: np.ndarray) -> xr.Dataset:
+def _error_at_each_time(run: xr.Dataset, coarse: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the systematic error at each time, of which a run reports only the largest.
+
+    It is taken to grow as the largest change from a coarser cascade up to that time does, and is never less than that.
+    """
+    change = abs(run[name] - coarse[name])
+    change = change.copy(data=np.maximum.accumulate(change.values))
+    return change * np.fmax(run[f"{name}_systematic"] / change.max(), 1) + FIT_ERROR
+
+
+def _smooth(run: xr.Dataset, coarse: xr.Dataset, around: np.ndarray) -> xr.Dataset:
     """Return p(T+) without its beat. What a cruder mean leaves of the beat, then or later, counts as an error."""
     ds = _without_beat(run, around)
     left = abs(_without_beat(run, around, CRUDE_WEIGHTS).p_T_plus - ds.p_T_plus).where(sse.trusted(ds), 0)
     beat_error = np.maximum.accumulate(left.values[::-1])[::-1]
-    return ds.assign(p_T_plus_systematic=ds.p_T_plus_systematic + beat_error)
+    error = _error_at_each_time(ds, _without_beat(coarse, around), "p_T_plus")
+    return ds.assign(p_T_plus_systematic=error + beat_error)
 
 
 def _fitted(ds: xr.Dataset, form: str, start: float, end: float, is_even: bool) -> xr.Dataset:
@@ -78,15 +92,18 @@ def _limit(ds: xr.Dataset) -> float:
     return float(1 - p_T_zero[-1]) / 2 if len(p_T_zero) else 0.5
 
 
-def _decay(lab: Lab, alpha: float, omega_c: float, end: float, long_end: float) -> xr.Dataset:
+def _decay(lab: Lab, alpha: float, omega_c: float, end: float, centres: np.ndarray) -> xr.Dataset:
     model, bath, times = sse.Dimer(), sse.OhmicBath(alpha, omega_c), np.linspace(0, end, 161)
-    first = FIRST_SHARE * end
-    around = _around(np.geomspace(first, long_end, LONG_OUTPUTS), alpha * omega_c)
+    first, long_end = centres[[0, -1]]
+    around = _around(centres, alpha * omega_c)
     outputs, names = np.union1d(times, around), ("p_T_plus", "p_T_minus")
     run = lab.simulate_as_given(model, bath, outputs, tolerance=TOLERANCES[lab.quality], method="cascade")
-    early = with_sse_curves(run.sel(time=times), lab.simulate(model, bath, times, tolerance=0.01), *names)
+    settings = sse.Cascade(rank=round(2 / 3 * run.memory_rank.item()), size=round(3 / 4 * run.cascade_size.item()))
+    coarse = lab.simulate_as_given(model, bath, outputs, realizations=4, method=settings)
+    early = run.assign({f"{name}_systematic": _error_at_each_time(run, coarse, name) for name in names})
+    early = with_sse_curves(early.sel(time=times), lab.simulate(model, bath, times, tolerance=0.01), *names)
 
-    smooth = _smooth(run, around)
+    smooth = _smooth(run, coarse, around)
     stretches = {"paper": (first, end), "whole": (first, long_end), "tail": (TAIL_SHARE * end, long_end)}
 
     def fits(stretch: str) -> xr.Dataset:
@@ -108,16 +125,24 @@ def compute(
 ) -> xr.Dataset:
     """Compute the decay of p(T+) and fit each form to it, for each Δ/ω_c.
 
-    ``end`` closes a window of time like the paper's. ``long_end`` closes the whole decay, and is by default 2¹⁴ times
-    as late.
+    ``end`` closes a window of time like the paper's. ``long_end`` closes the whole decay, and by default grows with ω_c
+    to 2¹⁴ times as late.
 
     The variables that begin with ``long_`` hold the whole decay without its beat, and the fits over each ``stretch``.
     """
     ratios = listed(delta_over_omega_c)
     if min(ratios) <= 0:
         raise sse.InputError(f"delta_over_omega_c is {ratios}, but it must be positive.")
-    last = max(long_end or LONG_SHARE * end, end)
-    return stacked("delta_over_omega_c", ratios, lambda ratio: _decay(lab, alpha, 1 / ratio, end, last))
+    shares = np.clip(LONG_SHARE / (LONG_CUTOFF * np.array(ratios)) ** LONG_POWER, SHORTEST_SHARE, LONG_SHARE)
+    ends = {ratio: max(long_end or share * end, end) for ratio, share in zip(ratios, shares)}
+    centres = np.geomspace(FIRST_SHARE * end, max(ends.values()), LONG_OUTPUTS)
+
+    def decay(ratio: float) -> xr.Dataset:
+        return _decay(lab, alpha, 1 / ratio, end, centres[centres <= ends[ratio] * (1 + 1e-9)]).reindex(
+            long_time=centres
+        )
+
+    return stacked("delta_over_omega_c", ratios, decay)
 
 
 def _draw_window(axes: Axes, ds: xr.Dataset, title: str) -> None:

@@ -24,6 +24,7 @@ SPIN_SHARES = {"quick": (0.1, 0.3, 0.5, 0.6, 0.7), "standard": (0.1, 0.3, 0.5, 0
 DIMER_SHARES = {"quick": (0.1, 0.3, 0.4, 0.5), "standard": (0.04, 0.26, 0.42, 0.5, 0.58)}
 COUPLINGS = {"quick": (0.0,), "standard": (0.0, 3.0, 8.0)}
 CRITICAL_TOLERANCES = {"spin": 0.03, "dimer": 0.008}  # of α_c from the equilibrium, at the quick quality
+LAST_TIME = 3e4  # a default series ends with its first time beyond this. The next would take many minutes
 SCALED_TIMES = np.geomspace(0.01, 8, 41)  # over the time to half
 ESTIMATES = {  # of α_c, with their labels, offsets and styles in the figure
     "divergence": ("where the time diverges", -0.1, "oC3"),
@@ -66,7 +67,9 @@ def _scaled(ds: xr.Dataset, time: float) -> xr.Dataset:
     return own.rename(time="scaled_time").assign_coords(scaled_time=SCALED_TIMES)
 
 
-def _series(lab: Lab, model: Model, alphas: list[float], omega_c: float, limits: list[float]) -> xr.Dataset:
+def _series(
+    lab: Lab, model: Model, alphas: list[float], omega_c: float, limits: list[float], last_time: float
+) -> xr.Dataset:
     log_times: dict[float, float] = {}
 
     def expected(alpha: float) -> float:
@@ -82,7 +85,11 @@ def _series(lab: Lab, model: Model, alphas: list[float], omega_c: float, limits:
             log_times[alpha] = np.log(half.half_time.item())
         return half.merge(_scaled(ds, half.half_time.item())).assign(status=ds.status)
 
-    ds = stacked("alpha", alphas, point)
+    found: dict[float, xr.Dataset] = {}
+    for alpha in alphas:
+        if not any(each.half_time > last_time for each in found.values()):
+            found[alpha] = point(alpha)
+    ds = stacked("alpha", list(found), found.__getitem__).reindex(alpha=alphas, fill_value={"status": ""})
     critical = lab.critical_coupling(model, sse.OhmicBath(limits, omega_c), CRITICAL_TOLERANCES[str(model.kind)])
     return xr.merge([ds, _divergence(ds), critical])
 
@@ -105,11 +112,12 @@ def compute(
     grid = "quick" if lab.is_quick else "standard"
     of_spin = positive("spin_alpha", SPIN_SHARES[grid] if spin_alpha is None else spin_alpha)
     of_dimer = positive("dimer_alpha", np.divide(DIMER_SHARES[grid], 4) if dimer_alpha is None else dimer_alpha)
-    spin = _series(lab, sse.Spin(), of_spin, omega_c, [0.9, 1.1 + 3 / omega_c])
+    of_spin_last, of_dimer_last = (LAST_TIME if given is None else np.inf for given in (spin_alpha, dimer_alpha))
+    spin = _series(lab, sse.Spin(), of_spin, omega_c, [0.9, 1.1 + 3 / omega_c], of_spin_last)
     dimer = stacked(
         "K",
         listed(COUPLINGS[grid] if K is None else K),
-        lambda value: _series(lab, sse.Dimer(K=value), of_dimer, omega_c, bracket(value, omega_c)),
+        lambda value: _series(lab, sse.Dimer(K=value), of_dimer, omega_c, bracket(value, omega_c), of_dimer_last),
     )
     spin = spin.rename({name: f"spin_{name}" for name in (*spin.data_vars, "alpha")})
     return dimer.merge(spin).assign_coords(omega_c=omega_c)
@@ -130,7 +138,7 @@ def _draw_collapse(axes: Axes, ds: xr.Dataset) -> None:
             axes.plot(curve.scaled_time, curve, color=colour, linewidth=0.9, label=None if i else label)
     axes.plot(ds.scaled_time, 0.5**ds.scaled_time, "k--", linewidth=1, label="the Toulouse limit")
     axes.set_xscale("log")
-    label_axes(axes, r"$t/t_{1/2}$", SZ, r"every decay from $\alpha_c/2$ on", ncols=2)
+    label_axes(axes, r"$t/t_{1/2}$", SZ, r"one curve for each $\alpha/\alpha_c \geq 1/2$", ncols=2)
 
 
 def draw(ds: xr.Dataset) -> Figure:
