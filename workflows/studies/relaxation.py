@@ -53,11 +53,12 @@ def _without_beat(ds: xr.Dataset, around: np.ndarray, weights: np.ndarray = BEAT
 def _error_at_each_time(run: xr.Dataset, coarse: xr.Dataset, name: str) -> xr.DataArray:
     """Return the systematic error at each time, of which a run reports only the largest.
 
-    It is taken to grow as the largest change from a coarser cascade up to that time does, and is never less than that.
+    It is the largest change from a cascade of lower rank and size up to that time. The error from the Fock states is
+    taken to grow in the same way.
     """
     change = abs(run[name] - coarse[name])
     change = change.copy(data=np.maximum.accumulate(change.values))
-    return change * np.fmax(run[f"{name}_systematic"] / change.max(), 1) + FIT_ERROR
+    return change + run.fock_error * (change / change.max()).fillna(1) + FIT_ERROR
 
 
 def _smooth(run: xr.Dataset, coarse: xr.Dataset, around: np.ndarray) -> xr.Dataset:
