@@ -10,10 +10,9 @@ from sse_dask.physics.models.descriptions import Model
 TOLERANCE = 0.004
 COUNT, SPREAD = 2**15, 4.0  # of the SSE. A spread of 4 needs a million realizations for that tolerance
 RANK = 75  # of the histories. An automatic rank goes higher, and reaches further
-ALPHAS, CUTOFFS = (0.02, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), (5, 20)
+ALPHAS, CUTOFFS = (0.02, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), (5, 10, 20)
 FIELDS_ENDS = 2.5 * np.sqrt(2) ** np.arange(15)
 HISTORIES_TIMES = 2.5 * np.sqrt(2) ** np.arange(21)
-CASCADE, CASCADE_TIMES = sse.Cascade(rank=RANK, size=56), 10 ** np.arange(0.5, 7.1, 0.5)
 
 
 def shown(reached: int, ladder: np.ndarray) -> str:
@@ -21,9 +20,7 @@ def shown(reached: int, ladder: np.ndarray) -> str:
     if reached == 0:
         return f"< {ladder[0]}"
     end = ladder[reached - 1]
-    return ("≥ " if reached == len(ladder) else "") + (
-        f"{end:.2g}" if end < 100 else f"{end:.0f}" if end < 1e4 else f"{end:.0e}"
-    )
+    return ("≥ " if reached == len(ladder) else "") + (f"{end:.2g}" if end < 100 else f"{end:.0f}")
 
 
 def stochastic(model: Model, bath: sse.OhmicBath) -> str:
@@ -42,21 +39,13 @@ def histories(model: Model, bath: sse.OhmicBath) -> str:
     return shown(int(sse.trusted(ds).sum()), HISTORIES_TIMES)
 
 
-def cascade(model: Model, bath: sse.OhmicBath) -> str:
-    """The same for the cascade, whose first memory has that rank."""
-    ds = sse.simulate(
-        model, bath, CASCADE_TIMES, method=CASCADE, tolerance=TOLERANCE, realizations=4, seed=1, workers=1
-    )
-    return shown(int(sse.trusted(ds).sum()), CASCADE_TIMES)
-
-
 def main() -> None:
     warnings.simplefilter("ignore", sse.ResultWarning)
     print("| model | ω_c | method | " + " | ".join(f"α = {alpha:g}" for alpha in ALPHAS) + " |")
     print("| --- " * (len(ALPHAS) + 3) + "|")
     for model in (sse.Spin(), sse.Dimer()):
         for omega_c in CUTOFFS:
-            for name, reach in (("SSE", stochastic), ("histories", histories), ("cascade", cascade)):
+            for name, reach in (("SSE", stochastic), ("histories", histories)):
                 cells = [reach(model, sse.OhmicBath(alpha, omega_c)) for alpha in ALPHAS]
                 print(f"| {model.kind} | {omega_c} | {name} | " + " | ".join(cells) + " |", flush=True)
 

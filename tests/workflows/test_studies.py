@@ -9,6 +9,7 @@ import xarray as xr
 import sse_dask as sse
 from sse_dask import workflows
 from sse_dask.execution import graph
+from sse_dask.workflows.studies import exponents
 from tests.exact import reference_table
 from tests.helpers import cli
 
@@ -60,11 +61,16 @@ def test_relaxation(study):
 def test_relaxation_beyond_the_papers_window(study):
     ds = study("relaxation", delta_over_omega_c=0.05, long_end=400).isel(delta_over_omega_c=0)
     assert ds.miss.sel(form="biexponential") < 0.001 < ds.fields_p_T_plus_error[-1]
-    assert ds.long_misfit.sel(stretch="whole", form="biexponential") > 2
     tail = ds.sel(stretch="tail", form="mittag-leffler")
     assert tail.long_misfit < 1
     assert abs(tail.long_theta - (2 - 8 * 0.14)) < 0.05  # T+ and T− are one spin with the coupling 4α
     assert 0 < ds.fields_gap < 2
+
+
+def test_the_whole_decay_is_not_biexponential(study):
+    ds = study("relaxation", delta_over_omega_c=0.02).isel(delta_over_omega_c=0)
+    assert abs(ds.long_p_T_plus[-1] - ds.limit) < 0.02
+    assert ds.long_misfit.sel(stretch="whole", form="biexponential") > 2
 
 
 def test_relaxation_time(study):
@@ -94,9 +100,14 @@ def test_phase_diagram(study):
     assert within(ds.sel(K=3), "critical", 1 / 4, 0.002)
     assert within(ds.sel(K=3), "crossover", 1 / 8, 0.005)
     assert ds.crossover.sel(K=-5).isnull()
-    assert ds.incoherent.sel(K=3).isnull()  # the histories have left no gap there
     assert within(ds.sel(K=-5), "second_critical", 5 / 4, 0.01)  # the levels cross at K_r = 0
     assert ds.second_transition.values.tolist() == ["first-order", "Kosterlitz-Thouless"]
+
+
+def test_the_cascade_finds_aligned_spins_incoherent_beyond_one_eighth():
+    found = exponents.from_cascade(workflows.Lab(), K=-1.5, omega_c=10, critical=0.27)
+    assert found.incoherent == 0.2  # where K_r = 1/2
+    assert found.crossover.isnull()
 
 
 def test_quench(study):

@@ -101,10 +101,11 @@ def _plane(lab: Lab, K: list[float], omega_c: float, end: float | None, realizat
 
     def gap(value: float) -> xr.Dataset:
         row = ds.sel(K=value)
-        return from_cascade(lab, value, omega_c, row.critical.item() if row.crossover.isnull() else np.nan)
+        is_open = row.crossover.isnull() and not lab.is_quick
+        return from_cascade(lab, value, omega_c, row.critical.item() if is_open else np.nan)
 
     filled = stacked("K", K, gap)
-    return ds.assign(ds[["crossover", "crossover_error"]].fillna(filled)).assign(incoherent=filled.incoherent)
+    return ds.assign({name: ds[name].fillna(filled[name]) if name in ds else filled[name] for name in filled})
 
 
 def compute(
@@ -124,7 +125,7 @@ def compute(
     2048 ``realizations``, and at least four.
 
     Where they find no crossover, the cascade follows the whole decay. ``incoherent`` is then the least α at which it
-    has seen an incoherent one.
+    has seen an incoherent one. The quick quality leaves that out.
     """
     ratios = delta_over_omega_c, second_delta_over_omega_c
     if min(ratios) <= 0:
