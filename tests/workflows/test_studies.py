@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from sse_dask.workflows.studies import exponents
 
 import sse_dask as sse
 from sse_dask import workflows
 from sse_dask.execution import graph
-from sse_dask.workflows.studies import exponents
 from tests.exact import reference_table
 from tests.helpers import cli
 
