@@ -59,3 +59,17 @@ def test_a_spectrum_obeys_detailed_balance():
     (strong, weak), bars = ds.spectrum.values.real, sse.error_bar(ds, "spectrum").values
     assert bars.max() < 0.1 * weak
     assert weak == pytest.approx(np.exp(-1 / 0.5) * strong, abs=2 * bars.sum())
+
+
+def test_the_lab_frame_follows_the_golden_rule():
+    alpha, options = 1e-6, {"tolerance": 0.002, "method": sse.Histories(frame="lab"), "seed": 1}
+    rate = np.pi * alpha * np.exp(-1 / 5)
+    ds = sse.simulate(sse.Spin(1, "+x"), sse.OhmicBath(alpha, 5), TIMES / rate, observables="sx", **options)
+    assert_near(ds, "sx", 2 * np.exp(-TIMES) - 1)
+
+
+def test_the_cascade_follows_the_toulouse_limit():
+    """The closed form neglects terms of the order of (Δ/ω_c)² ln(ω_c t), which is 1e-5 here."""
+    options = {"realizations": 4, "method": sse.Cascade(rank=50, size=48, fock_states=10), "seed": 1}
+    ds = sse.simulate(sse.Spin(), sse.OhmicBath(0.5, 1000), TIMES * 2000 / np.pi, **options)
+    assert_near(ds, "sz", np.exp(-TIMES), 2e-5)
