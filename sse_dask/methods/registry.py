@@ -163,8 +163,9 @@ def solvers_for(problem: Problem, request: Request) -> list[Solver]:
     if not solvers:
         raise InputError(" ".join(dict.fromkeys(refusals)))
     if request.method == "auto" and len(solvers) > 1:
-        able = (solver for solver in solvers if not refusal(solver))
-        return _reordered(sorted(able, key=lambda one: one.expected_seconds()))
+        last = [solver for solver in solvers if solver.is_last_resort]
+        able = (solver for solver in solvers if solver not in last and not refusal(solver))
+        return _reordered(sorted(able, key=lambda one: one.expected_seconds())) + last
     # An option that only the first method has is as good as naming it.
     solvers[1:] = [other for other in solvers[1:] if set(request.options) <= set(other.method._option_names())]
     first, plan = solvers[0], solvers[0].first_plan()

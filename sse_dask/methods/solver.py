@@ -166,6 +166,11 @@ class Solver(ABC, Generic[AnyProblem, AnyPlan]):
         """Return whether it knows that it suits this point better than the other, whatever their usual order."""
         return False
 
+    @property
+    def is_last_resort(self) -> bool:
+        """Whether it comes after all others without a forecast, which would itself cost too much."""
+        return False
+
     def expected_seconds(self) -> float:
         """Return the time that it takes to meet the goal, as far as can be told before any sampling."""
         plan = self.first_plan()

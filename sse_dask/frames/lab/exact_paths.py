@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sse_dask.frames.interface import BathFit
-from sse_dask.frames.lab.ringing import transition_misses
+from sse_dask.frames.lab.closed_form import transition_misses
 from sse_dask.frames.misses import Misses
 from sse_dask.frames.moments import hamiltonians, lindblad_rates
 from sse_dask.memory.cross import correlation_for
@@ -28,6 +28,7 @@ from sse_dask.memory.lab.memory import LabMemory
 from sse_dask.memory.lags import RULE, lags_for, roughness
 from sse_dask.physics.inputs.states import ROUNDING
 from sse_dask.propagation.lab.liouvillian import LabLiouvillian
+from sse_dask.propagation.lab.terminator import Terminator
 
 MOST_TRANSITIONS = 32  # of each H that is looked at, the strongest first
 # Radians over which a Gaussian cuts off the lags of K. Later ones add only rounding, which grows as their square.
@@ -215,7 +216,15 @@ class ExactPaths:
         K, of_fit = (np.stack(each, 2) * pairs.strengths.real for each in zip(*found))
         return [K, of_fit[:, 0]]
 
-    def _rate_errors(self, memory: LabMemory) -> np.ndarray:
+    def _supplied(self, terminator: Terminator | None, pairs: Transitions) -> np.ndarray | float:
+        """Return what a terminator adds to |S_nm|² K, in the shape of ``_of_baths``."""
+        if terminator is None:
+            return 0.0
+        omega = np.array([pairs.frequency, -pairs.frequency])
+        rates = np.stack([terminator.rates(self.firsts[k], i, j, omega) for k, i, j in self.correlations], 1)
+        return np.multiply.outer(self.times, self.sum_to_kinds @ (rates * pairs.strengths))
+
+    def _rate_errors(self, memory: LabMemory, terminator: Terminator | None) -> np.ndarray:
         """Return the errors from the rates, and those from the rates and the shifts of frequencies, as (2, times)."""
         t, misses = self.lags.t, []
         for (k, i, j), (q, slope) in zip(self.correlations, self._exact):
@@ -225,13 +234,15 @@ class ExactPaths:
         unresolved = np.broadcast_to((roughness(miss) * ~self.lags.is_resolved)[..., None], miss.shape)
         errors = []
         for pairs, kernels, relaxed, dephased in self._golden_rule:
-            K, unseen = self._of_baths(pairs, kernels, miss.reshape(len(miss), -1)), np.zeros(1)
+            supplied, unseen = self._supplied(terminator, pairs), np.zeros(1)
+            K = self._of_baths(pairs, kernels, miss.reshape(len(miss), -1)) + supplied
             if unresolved.any():
                 sizes = pairs._replace(strengths=np.abs(pairs.strengths[:1]))
                 unseen = self._of_baths(sizes, np.abs(kernels[:, :1]), unresolved.reshape(len(miss), -1))[:, 0]
             of_rates, of_phases = np.abs(K.real).max(1) + unseen, np.abs(K[:, 0] + K[:, 1].conj())
-            if unresolved.any() and len(self.correlations) == len(self.firsts):
+            if (terminator or unresolved.any()) and len(self.correlations) == len(self.firsts):
                 K, of_fit = self._closed_form_misses(memory, pairs, dephased)
+                K = K + supplied
                 is_closer = np.abs(K.real).max(1) + of_fit < of_rates
                 of_rates = np.where(is_closer, np.abs(K.real).max(1) + of_fit, of_rates)
                 of_phases = np.where(is_closer, np.abs(K[:, 0] + K[:, 1].conj()) + 2 * of_fit, of_phases)
@@ -239,9 +250,9 @@ class ExactPaths:
             errors.append([rates.max(1), np.maximum(rates, phases).max(1)])
         return np.mean(errors, 0)
 
-    def misses(self, memory: LabMemory) -> Misses:
+    def misses(self, memory: LabMemory, terminator: Terminator | None) -> Misses:
         t = self.lags.t.ravel()
         of_baths = np.where(self._coherences > 0, self._weight_errors(memory)[self.kinds] * self._coherences, 0)
         coherences = np.sort(of_baths, 0)[-2:].sum(0)  # one between two sites feels the baths of both
         populations = coherences * np.minimum(self.mixing * t, 1)  # H turns the one into the other
-        return Misses(t, populations, coherences, self.times, *self._rate_errors(memory))
+        return Misses(t, populations, coherences, self.times, *self._rate_errors(memory, terminator))

@@ -171,7 +171,7 @@ class LabFrame(Frame):
         return [ExactPaths(part, self.fit, self.end, mixing, has_maps=bool(self.maps)) for part in self.liouvillians]
 
     def misses(self, propagators: Sequence[LabPropagator]) -> list[Misses]:
-        return [paths.misses(propagator.memory) for paths, propagator in zip(self._exact_paths, propagators)]
+        return [paths.misses(each.memory, each.terminator) for paths, each in zip(self._exact_paths, propagators)]
 
     def dephasing_error(self, memories: Sequence[LabMemory]) -> float:
         return float(np.max([paths.dephasing_error(memory) for paths, memory in zip(self._exact_paths, memories)]))

@@ -13,9 +13,8 @@ def settling_errors(propagator: LabPropagator, t: np.ndarray, fast: float) -> np
     def slopes(bath: int) -> np.ndarray:
         found = np.outer([memory.instantaneous(bath).imag + baths[bath].mu, 0], np.ones(len(t)))
         for factor in memory.factors(bath):
-            rates, vectors = np.linalg.eig(factor.G0[1:, 1:])
-            weights = -factor.Ge[0, 1:] @ vectors * np.linalg.solve(vectors, factor.Gx[1:, 0])  # of Im ⟨B(t) B(0)⟩
-            found += np.real([integrated_growth(t, rates) @ weights, growth(t, rates) @ weights])
+            rates, weights = factor.exponentials()
+            found += np.imag([integrated_growth(t, rates) @ weights, growth(t, rates) @ weights])
         return found
 
     return slope_errors(baths, slopes, t, fast)

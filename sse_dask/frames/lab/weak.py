@@ -6,9 +6,7 @@ from sse_dask.frames.moments import hamiltonians
 from sse_dask.physics.inputs.states import ROUNDING
 from sse_dask.physics.models.rates import mixing_rate
 from sse_dask.physics.models.system import System
-
-WEAK = 3e-3  # ξ² |q| within a period of the system. The polaron frame's rates have an error that does not fall with it
-MANY_RADIANS = 300  # over which that error adds up
+from sse_dask.propagation.lab.terminator import MANY_RADIANS, WEAK
 
 
 def is_weak_at(system: System, t: np.ndarray) -> bool:
@@ -16,7 +14,10 @@ def is_weak_at(system: System, t: np.ndarray) -> bool:
 
 
 def is_weak(system: System, end: float) -> bool:
-    """Return whether the system turns many times, while its baths hardly act within one turn."""
+    """Return whether the system turns many times, while its baths hardly act within one turn.
+
+    The polaron frame's rates have an error that does not fall with the coupling, and that adds up over the turns.
+    """
     rate = mixing_rate(system, end if np.isfinite(end) else 1.0)
     return rate > 0 and rate * end >= MANY_RADIANS and is_weak_at(system, 2 * np.pi / rate * np.array([0.03, 0.3, 1]))
 

@@ -76,6 +76,25 @@ class ReducedBath(NamedTuple):
         found = [fock.fock_factor(Line(*line), sigma[:count], self.channels) for line, sigma, count in lines]
         return found + ([self.learned.leading(counts[-1])] if self.learned else [])
 
+    def effect(self, t: np.ndarray) -> np.ndarray:
+        """Return ξ² |q(t)| for the largest ξ, with the fitted q."""
+        rate, a, b = self.lines.T
+        q = Exponentials(rate, a, b, 0.0).q(t) + (self.fit.q(t) if self.fit else 0)
+        return np.ptp(self.eigenvalues) ** 2 * np.abs(q).reshape(t.shape)
+
+    def _rest(self, i: int, j: int) -> Exponentials | None:
+        """Return the fit that was learned between two channels. From Y to X it holds with the opposite sign."""
+        return self.cross.rest if self.cross and self.fit and i != j else self.fit
+
+    def _instantaneous_rest(self, learned: Factor, i: int, j: int) -> complex:
+        """Return the c for which c·t best completes the learned factor's Q(t) to the q(t) of the smooth rest."""
+        fit = self._rest(i, j)
+        if self.fit is None or fit is None:
+            return 0.0
+        t = np.geomspace(0.1 / self.fast, self.horizon, MATCHED_LAGS)
+        weight = np.exp(-2 * np.ptp(self.eigenvalues) ** 2 * np.maximum.accumulate(self.fit.q(t).real)) * t
+        return weight @ ((j - i or 1) * fit.q(t) - learned.twice_integrated(t, i, j)) / (weight @ t)
+
     def instantaneous(self, factors: Sequence[Factor], i: int = 0, j: int = 0) -> complex:
         """Return the c for which the term c·t completes the Q(t) of these factors to the bath's q(t) − iμt.
 
@@ -85,12 +104,16 @@ class ReducedBath(NamedTuple):
         """
         rate, a, b = self.lines.T
         c = (rate @ a).real + 1j * ((rate @ b).real - self.mu)
-        fit, sign = self.fit, j - i or 1
         if self.cross and i != j:
-            c, fit = self.cross.slope - (rate @ a).imag - 1j * (rate @ b).imag, self.cross.rest
-        if self.fit is None or fit is None:
-            return complex(sign * c)
-        t = np.geomspace(0.1 / self.fast, self.horizon, MATCHED_LAGS)
-        q = self.fit.q(t)
-        weight = np.exp(-2 * np.ptp(self.eigenvalues) ** 2 * np.maximum.accumulate(q.real)) * t
-        return complex(sign * c + weight @ (sign * fit.q(t) - factors[-1].twice_integrated(t, i, j)) / (weight @ t))
+            c = self.cross.slope - (rate @ a).imag - 1j * (rate @ b).imag
+        return complex((j - i or 1) * c + self._instantaneous_rest(factors[-1], i, j))
+
+    def lacking(self, factors: Sequence[Factor], omega: np.ndarray, i: int = 0, j: int = 0) -> np.ndarray:
+        """Return what the learned factor and ``instantaneous`` lack of the smooth rest's ∫ C(τ) exp(iωτ) dτ."""
+        fit, learned, s = self._rest(i, j), factors[-1], 1j * omega[:, None]
+        if fit is None:
+            return np.zeros(len(omega), complex)
+        decay, a, b = (np.r_[each, each.conj()] for each in (fit.rates, fit.a, fit.b))
+        rates, weights = learned.exponentials(i, j)
+        of_fit, of_states = s * decay / (s - decay) @ (a + 1j * b) / 2, -1 / (rates + s) @ weights
+        return (j - i or 1) * of_fit - of_states - self._instantaneous_rest(learned, i, j)

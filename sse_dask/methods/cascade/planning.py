@@ -149,6 +149,10 @@ class Planning(MemorySolver[Settings]):
         is_near_zero = isinstance(problem, SpectrumProblem) and scope.is_near_zero(problem.system, problem.labels)
         return (is_near_zero or scope.is_slow(problem.system, problem.span)) and self._frame.misfit_error < self._limit
 
+    @property
+    def is_last_resort(self) -> bool:
+        return not self._is_needed
+
     def goes_before(self, other: Solver) -> bool:
         """A memory for the whole bath is cheaper by its forecast, but fails where the relaxation is slow."""
         return isinstance(other, MemorySolver) and self._is_needed

@@ -4,9 +4,9 @@ They are built from each bath's *field*, the map that takes the state to tr_B(B 
 
     X = −Σ_j Gx[j, 0] z_j − i Re c [S, z_0] + Im c {S, z_0} − 2μ s0 z_0
 
-c stands for what is faster than any state, and s0 is the value around which a relaxed bath starts. Then ⟨S B⟩ is
-tr(S X). A map L on the system changes it at the rate tr(S L X), and another bath at the rate tr(i[S', S] X' X).
-Weights are arrays (tuples, d²) here, and are carried backwards through each map.
+c stands for what is faster than any state, and s0 is the value around which a relaxed bath starts. A terminator adds
+its own field. Then ⟨S B⟩ is tr(S X). A map L on the system changes it at the rate tr(S L X), and another bath at the
+rate tr(i[S', S] X' X). Weights are arrays (tuples, d²) here, and are carried backwards through each map.
 """
 
 from typing import TYPE_CHECKING
@@ -62,6 +62,8 @@ class _Meters:
         """
         coupling, c = self.liouvillian.couplings[bath], self.memory.instantaneous(bath)
         at_once = weights @ (c.imag * coupling.anticommutator - c.real * coupling.commutator)
+        if self.propagator.terminator:
+            at_once = at_once + weights @ self.propagator.terminator.fields[bath][0]
         constant = -2 * self.liouvillian.baths[bath].mu * self.liouvillian.around[bath] * is_whole
         return at_once + constant * weights - self.lifted[bath].Gx.T @ weights
 

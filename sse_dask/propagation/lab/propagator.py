@@ -14,6 +14,7 @@ from sse_dask.propagation.interface import Propagator, Readings, Sandwich
 from sse_dask.propagation.lab.heat import heat_meters, with_approaches
 from sse_dask.propagation.lab.liouvillian import LabLiouvillian
 from sse_dask.propagation.lab.superoperators import packed, unpacked
+from sse_dask.propagation.lab.terminator import Terminator
 from sse_dask.propagation.meters import HeatMeters, all_signals
 
 if TYPE_CHECKING:
@@ -32,6 +33,21 @@ class LabPropagator(Propagator):
         system = replace(old, collapse=tuple(map(old.from_plain, collapse)))
         return LabPropagator(replace(self.liouvillian, system=system), self.memory, self.steps)
 
+    @cached_property
+    def _constant_signals(self) -> np.ndarray:
+        """The factors on the ``maps`` if nothing depends on time."""
+        return np.r_[self.liouvillian.signals(np.ones(1))[0, :-1], self.liouvillian.system.drive.start()[0]]
+
+    @cached_property
+    def terminator(self) -> Terminator | None:
+        """Only an expansion in eigenmodes has one, since it needs a constant H and would make steps dense."""
+        if self.steps or not self.liouvillian.system.is_constant:
+            return None
+        system, factors = self.liouvillian.system, self._constant_signals
+        operators = [system.tunnelling, *(term.operator for term in system.terms)]
+        H = np.diag(system.energy + factors[-1] * system.s) + sum(f * V for f, V in zip(factors[1:], operators))
+        return Terminator(self.liouvillian, self.memory, H)
+
     def instantaneous_maps(self, bath: int) -> list[tuple["csr_array", int]]:
         """Return what a bath does instantaneously, as maps with the index of their signal."""
         found = []
@@ -42,6 +58,9 @@ class LabPropagator(Propagator):
             else:
                 each = later.commutator @ (c.real * earlier.commutator - c.imag * earlier.anticommutator)
             found.append((each, later.squared_signal))
+        if self.terminator:
+            fields = zip(self.liouvillian.channels[bath], self.terminator.fields[bath])
+            found += [(-channel.commutator @ field, channel.squared_signal) for channel, field in fields]
         return found
 
     @cached_property
@@ -66,10 +85,8 @@ class LabPropagator(Propagator):
         return packed(A @ unpacked(state.reshape(self.memory.states, -1), self.levels) @ B).ravel()
 
     def generator(self) -> np.ndarray:
-        system, tuples = self.liouvillian.system, np.eye(self.memory.states)
-        factors = self.liouvillian.signals(np.ones(1))[0]
-        factors[-1] = system.drive.start()[0]
-        L = np.kron(tuples, sum(factor * each.toarray() for factor, each in zip(factors, self.maps)))
+        of_system = sum(factor * each.toarray() for factor, each in zip(self._constant_signals, self.maps))
+        L = np.kron(np.eye(self.memory.states), of_system)
         for bath, channels in enumerate(self.liouvillian.channels):
             for channel, coupling in enumerate(channels):
                 maps = np.eye(self.levels**2), coupling.commutator.toarray(), coupling.anticommutator.toarray()

@@ -48,9 +48,11 @@ def test_a_slow_relaxation_gets_it_before_the_histories(method):
     assert names.index("cascade") < names.index("histories")
 
 
+@pytest.mark.parametrize("method", [None, "auto"])
 @pytest.mark.parametrize("alpha", [1e-5, 0.1])
-def test_a_quick_relaxation_gets_it_only_as_a_last_resort(alpha):
-    assert solvers(None, sse.Spin(), sse.OhmicBath(alpha, 10), 1e3)[-1].label == "cascade"
+def test_a_quick_relaxation_gets_it_only_as_a_last_resort_and_spends_no_time_on_it(monkeypatch, method, alpha):
+    monkeypatch.delattr("sse_dask.memory.octaves.split")
+    assert solvers(method, sse.Spin(), sse.OhmicBath(alpha, 10), 1e3)[-1].label == "cascade"
 
 
 def test_a_short_run_does_not_get_it():

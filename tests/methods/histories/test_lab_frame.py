@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.linalg import expm
 
 import sse_dask as sse
 from sse_dask.memory.lab import damping, reduction
+from sse_dask.memory.lab.bath import ReducedBath
+from sse_dask.propagation.lab import terminator
 from tests import devices
 from tests.exact import SX, SZ
 from tests.helpers import assert_covered, assert_same_bits, doubts_expected
@@ -55,14 +58,59 @@ def test_a_qubit_has_the_golden_rules_steady_state_and_line(alpha, temperature):
     np.testing.assert_allclose(values, height / (1 + (2 * (omega - centre) / rate) ** 2), atol=0.007 * height)
 
 
+def spoil_memories(monkeypatch, strength):
+    """Multiply the correlation function of every learned bath by ``strength``."""
+
+    def learn(*arguments, real=reduction.learn):
+        factor, size = real(*arguments), strength**0.5
+        second = None if factor.second is None else factor.second * size
+        return factor._replace(Gx=factor.Gx * size, Ge=factor.Ge * size, second=second)
+
+    monkeypatch.setattr(reduction, "learn", learn)
+
+
+@pytest.mark.parametrize("is_rotating_wave", [False, True])
+def test_the_terminator_restores_the_rates_and_the_shift_of_a_spoiled_memory(monkeypatch, is_rotating_wave):
+    """Redfield's equation gives the Lamb shift as a principal value, to which a rotating wave adds only one half."""
+    spoil_memories(monkeypatch, 0.5)
+    alpha, temperature = 1e-8, 0.5
+    (rate, final), coupling = golden_rule(alpha, temperature), np.array([[0, 0], [0.5, 0]])
+
+    def noise(omega):
+        return np.pi * alpha * omega * np.exp(-omega / 5) / np.tanh(omega / (2 * temperature)) / (2 * np.pi)
+
+    shift = -quad(noise, 1e-9, 300, weight="cauchy", wvar=1, epsabs=1e-16)[0]
+    shift += 0 if is_rotating_wave else quad(lambda omega: noise(omega) / (omega + 1), 0, 300, epsabs=1e-16)[0]
+    baths = [(sse.OhmicBath(alpha, 5, temperature), sse.RotatingWave(coupling) if is_rotating_wave else SX / 2)]
+    t, model = np.linspace(0, 2 / rate, 5), sse.CustomModel(SZ / 2, initial=[0.6, 0.8])
+    ds = sse.simulate(model, baths, t, **EXACT | {"seed": 50, "frame": "lab", "rank": 33})
+    upper = (1 + final) / 2 + (0.36 - (1 + final) / 2) * np.exp(-rate * t)
+    assert ds.status == "converged"
+    assert_covered(ds, "population", np.c_[upper, 1 - upper], 1e-6)
+    np.testing.assert_allclose(ds.rho[:, 0, 1], 0.48 * np.exp(-(1j * (1 + shift) + rate / 2) * t), atol=1e-4)
+
+
+def test_a_sub_ohmic_bath_damps_a_qubit_by_the_golden_rule():
+    bath, rate = sse.OhmicBath(1e-8, 100, 0.5, s=0.5), np.pi * 1e-8 * 10 * np.exp(-0.01) / np.tanh(1)
+    ds = sse.simulate(sse.Spin(1, "+x"), bath, np.arange(4) / rate, **EXACT | {"tolerance": 1e-4})
+    assert ds.status == "converged"
+    assert_covered(ds, "sx", ((1 + np.tanh(1)) * np.exp(-np.arange(4)) - np.tanh(1))[:, None], 1e-5)
+
+
+@doubts_expected
+def test_a_wrong_terminator_is_found_out(monkeypatch):
+    (rate, _), real = golden_rule(1e-6, 0), ReducedBath.lacking
+    monkeypatch.setattr(ReducedBath, "lacking", lambda *arguments: real(*arguments) + 0.02 * rate)
+    ds = sse.simulate(sse.Spin(1, "+x"), sse.OhmicBath(1e-6, 5), [1 / rate], **EXACT | {"frame": "lab", "rank": 33})
+    assert ds.status == "unreliable"
+    assert 2e-3 < abs(ds.sx.item() - (2 / np.e - 1)) < sse.error_bar(ds, "sx")
+
+
 @doubts_expected
 @pytest.mark.parametrize("spoiled", [1, 1.05])
 def test_the_rate_is_checked_beside_a_sharp_edge_that_rings(monkeypatch, spoiled):
-    def learn(*arguments, real=reduction.learn):
-        factor = real(*arguments)
-        return factor._replace(Gx=factor.Gx * spoiled**0.5, Ge=factor.Ge * spoiled**0.5)
-
-    monkeypatch.setattr(reduction, "learn", learn)
+    spoil_memories(monkeypatch, spoiled)
+    monkeypatch.setattr(terminator, "WEAK", 0)
     bath, rate = sse.OhmicBath(1e-6, 30, cutoff="sharp"), np.pi * 1e-6
     options = EXACT | {"frame": "lab", "rank": 50, "tolerance": 0.002, "seed": round(100 * spoiled)}
     ds = sse.simulate(sse.Spin(1, "+x"), bath, [1 / rate], **options)
@@ -147,8 +195,9 @@ def test_growth_is_cured_and_otherwise_reported(monkeypatch):
 
 @doubts_expected
 def test_a_point_changes_its_frame_if_the_first_fails(monkeypatch):
-    """So high a floor leaves the lab frame one state of the bath."""
+    """So high a floor leaves the lab frame one state of the bath, and no terminator makes up for the others."""
     monkeypatch.setattr(reduction, "FLOOR", 0.99)
+    monkeypatch.setattr(terminator, "WEAK", 0)
     rate, _ = golden_rule(1e-5, 0)
     arguments, options = (sse.Spin(1, "+x"), sse.OhmicBath(1e-5, 5), [1 / rate]), EXACT | {"tolerance": 0.01, "seed": 7}
     assert sse.simulate(*arguments, frame="lab", **options).status == "unreliable"

@@ -1,4 +1,7 @@
-"""The golden rule's check for a bath that rings for longer than a grid of lags can follow, as a sharp edge of J does.
+"""The golden rule's check in closed form, for where a grid of lags is not good enough.
+
+A bath may ring for longer than the grid can follow, as a sharp edge of J does. And a terminator cancels so much of a
+memory's miss that the grid's own error is all that is left.
 
 A memory and the bath's fit are both sums of exponentials, so the difference of their K has a closed form. The fit
 itself is held against the bath's power spectrum.
