@@ -77,11 +77,11 @@ def _first_round(run: Run, rules: Rules, progress: Progress) -> tuple[Progress, 
     Return the progress, the timing of an unchecked batch, and the timing of a checked one.
     """
     plan = progress.plan(rules.solver)
-    every_other = SampleJob(rules.solver, plan, run.streams, stride=2)
+    batches, every_other = rules.solver.first_round(plan), SampleJob(rules.solver, plan, run.streams, stride=2)
     _, unchecked = _timed(every_other, 1, 1)
-    if unchecked.own + unchecked.shared < PILOT_SECONDS or progress.target == 1:
+    if unchecked.own + unchecked.shared < PILOT_SECONDS or batches == 1:
         _, unchecked = _timed(every_other, 1, 1)  # the first may have compiled, and built tables
-    count = power_of_two(progress.target)
+    count = power_of_two(batches)
     while count > FEWEST_BATCHES and 2 * count * (unchecked.own + unchecked.shared) > PILOT_SECONDS:
         count //= 2
     tally, checked = _timed(SampleJob(rules.solver, plan, run.streams), 0, count)
@@ -118,7 +118,7 @@ def _pilot_with(point: ScanPoint, sharers: float, rules: Rules) -> tuple[Pilot, 
         decision = rules.review(progress, assessment)
         if not isinstance(decision, Progress) or decision.stack:
             break
-        spent += solver.first_round(progress.plan(solver)) * (checked.own + checked.shared / sharers)
+        spent += solver.pilot(progress.plan(solver)) * (checked.own + checked.shared / sharers)
         progress = decision
 
     plan = progress.plan(solver)

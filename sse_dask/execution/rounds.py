@@ -63,6 +63,8 @@ class Rules:
         """Return the number of batches that the goal seems to need."""
         if self.tolerance is None:
             return self.cap(progress)
+        if math.isinf(assessment.stderr) and progress.batches == 1:  # a single sample has no scatter
+            return self.solver.fewest_batches(progress.plan(self.solver))
         return progress.batches * assessment.shortfall**2
 
     def review(self, progress: Progress, assessment: Assessment) -> Progress | Verdict:
@@ -75,10 +77,10 @@ class Rules:
         if finer is not None:
             return Progress.starting(solver, finer)
         done, needed, cap = progress.batches, self.needed(progress, assessment), self.cap(progress)
+        if done < min(solver.fewest_batches(plan), cap):
+            return replace(progress, target=_round_end(solver.fewest_batches(plan)))
         if done >= cap or solver.gives_up(plan, assessment, needed, cap):
             return assessment.verdict()
-        if done < solver.fewest_batches(plan):
-            return replace(progress, target=_round_end(solver.fewest_batches(plan)))
         stride = self._stride(assessment) if done == solver.first_round(plan) else progress.stride
         if self.tolerance is None or assessment.is_wild:
             return replace(progress, target=_round_end(BLIND_GROWTH * done), stride=stride)

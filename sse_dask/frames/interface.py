@@ -187,6 +187,11 @@ class Frame(ABC):
     # Checks.
 
     @property
+    def has_repeatable_error(self) -> bool:
+        """Whether all memories of one rank differ from their cuts in much the same way."""
+        return False
+
+    @property
     def step_divisor(self) -> float:
         """The difference from steps twice as long, over the error of the step."""
         return STEP_DIVISOR

@@ -19,6 +19,7 @@ from sse_dask.statistics.estimate import Estimate
 from sse_dask.statistics.tally import Tally
 
 FIRST_ROUND = 4  # realizations
+CLEAR_EXCESS = 1.3  # the ratio of an error to the allowed one from which a pilot suffices to refine
 MANY = 24  # realizations. Needing more, a point is served sooner by the next rank, which also scatters less
 PATIENCE = 16  # realizations of a rank that cannot rise, before its truncation is believed to be too large
 NOISE_MARGIN = 2  # of its own standard errors widen the truncation's error bar. Four realizations can agree by chance
@@ -184,6 +185,11 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
             bias_advice=diagnosis.bias_advice | {"relaxation": lambda _: unreached},
             remark=propagating.remark(self.problem, estimate),
         )
+
+    @staticmethod
+    def _is_too_early(estimate: Estimate, excess: float) -> bool:
+        """Return whether this is a pilot whose error, as a multiple of the allowed one, does not yet decide."""
+        return estimate.realizations < FIRST_ROUND and excess < CLEAR_EXCESS
 
     def _rank_falls_short(self, assessment: Assessment) -> bool:
         estimate = assessment.estimate

@@ -143,8 +143,12 @@ class Solver(ABC, Generic[AnyProblem, AnyPlan]):
         return 1
 
     def first_round(self, plan: AnyPlan) -> int:
-        """Return the number of batches before any decision. Too few would let a small error arise by chance."""
+        """Return the number of batches before any verdict. Too few would let a small error arise by chance."""
         return 16
+
+    def pilot(self, plan: AnyPlan) -> int:
+        """Return the number of batches after which a plan that is clearly too coarse gives way to a finer one."""
+        return self.first_round(plan)
 
     def fewest_batches(self, plan: AnyPlan) -> int:
         """Return the minimum number of batches, to which a lower cap is raised."""
@@ -238,6 +242,9 @@ class DeterministicSolver(Solver[AnyProblem, AnyPlan]):
         return "no-bath"
 
     def first_round(self, plan: AnyPlan) -> int:
+        return 1
+
+    def fewest_batches(self, plan: AnyPlan) -> int:
         return 1
 
     def gives_up(self, plan: AnyPlan, assessment: Assessment, needed: float, cap: int) -> bool:

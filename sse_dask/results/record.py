@@ -27,7 +27,7 @@ class Progress:
 
     @classmethod
     def starting(cls, solver: Solver, plan: Plan) -> "Progress":
-        return cls(solver.name, solver.version, dataclasses.asdict(plan), solver.first_round(plan))
+        return cls(solver.name, solver.version, dataclasses.asdict(plan), solver.pilot(plan))
 
     @property
     def batches(self) -> int:

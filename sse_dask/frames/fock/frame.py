@@ -106,6 +106,10 @@ class FockFrame(LabFrame):
         return f"These modes need {count:,} states, and the limit is {MOST_STATES}." if count > MOST_STATES else ""
 
     @property
+    def has_repeatable_error(self) -> bool:
+        return True
+
+    @property
     def misfit_error(self) -> float:
         return sum(mode.damping_error(self.end) for mode in self.modes)
 

@@ -117,6 +117,11 @@ class LabFrame(Frame):
         return float(max(rates))
 
     @property
+    def has_repeatable_error(self) -> bool:
+        """That of a product comes from the tuples that it drops, and hardly from the draws."""
+        return self._spec(scales.FIRST_RANK).factors > 1
+
+    @property
     def step_divisor(self) -> float:
         is_solved = all(linked or split.rest is None for linked, split in zip(self.first.linked, self.fit.splits))
         return STEP_DIVISOR if is_solved and self.first.commutes else ERRATIC_DIVISOR

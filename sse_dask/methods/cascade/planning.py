@@ -67,8 +67,8 @@ class Planning(MemorySolver[Settings]):
         best = Resolution(plan.size, plan.fock_states, lead / 2**halvings, is_long)
         return best, replace(best, size=round(SMALLER * plan.size)), replace(best, lead=2 * best.lead, fewer=2)
 
-    def first_round(self, plan: Settings) -> int:
-        """Two realizations mostly show which setting is too low. No verdict comes before ``fewest_batches``."""
+    def pilot(self, plan: Settings) -> int:
+        """Two realizations mostly show which setting is too low."""
         return 2
 
     def cost(self, plan: Settings) -> Cost:

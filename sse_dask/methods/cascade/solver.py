@@ -26,8 +26,7 @@ from sse_dask.streams import Streams
 CURES = {"truncation": "rank", "reduction": "size", "fock": "fock_states"}  # the setting that lowers each error
 # Of the largest error. The noise of the reduction shows in the other two checks, so a smaller one may be no more.
 RIVAL = 0.5
-CLEAR_EXCESS = 1.3  # the ratio of an error to the allowed one from which two realizations suffice to refine
-FOCK_STRIDE = 4  # that error hardly depends on the first memory, so after the first round few realizations measure it
+FOCK_STRIDE = 4  # that error hardly depends on the first memory, so after the pilot few realizations measure it
 LOOK_BACK = 3  # the factor by which a time may precede the first output, and still count for the errors of the octaves
 ENOUGH = 6  # realizations, by which all systematic errors with their noise should fit their common limit
 FAR_OFF = 10  # a truncation that is this many times too large skips a rank
@@ -101,7 +100,7 @@ class CascadeSolver(Planning):
         is_population = False if self.problem.probes else self._reads_coherence == 0  # whose error lasts
         checks["truncation"] = (at_lower_rank.values - best.values) * (counts | is_population)
         checks["reduction"] = (self._answer(Cascade(stage, smaller), end).values - best.values) * counts
-        if batch.index < self.first_round(plan) or batch.index % FOCK_STRIDE == 0:
+        if batch.index < self.pilot(plan) or batch.index % FOCK_STRIDE == 0:
             checks["fock"] = (self._answer(Cascade(stage, with_fewer_quanta), end).values - best.values) * counts
         sums = {"missed": missed, "end": np.array(end), "to_come": np.array(best.to_come)}
         if best.track is not None and at_lower_rank.track is not None:
@@ -149,7 +148,7 @@ class CascadeSolver(Planning):
             cause: np.nan_to_num(self._error(estimate, cause).max() / self._allowed(estimate), nan=np.inf)
             for cause in CURES
         }
-        if self._is_pilot(plan, assessment) and max(excess.values()) < CLEAR_EXCESS:
+        if self._is_too_early(estimate, max(excess.values())):
             return None
         short = [cause for cause in CURES if excess[cause] > 1 or assessment.refinement(cause)]
         if self._has_parted(estimate) or (not short and self._rank_falls_short(assessment)):
@@ -170,12 +169,7 @@ class CascadeSolver(Planning):
             return True
         return plan.rank >= HIGH_RANK and not estimate.sums.get("parting", 0.0) <= LOST * estimate.realizations
 
-    def _is_pilot(self, plan: Settings, assessment: Assessment) -> bool:
-        return assessment.estimate.realizations < self.fewest_batches(plan)
-
     def gives_up(self, plan: Settings, assessment: Assessment, needed: float, cap: int) -> bool:
-        if self._is_pilot(plan, assessment):
-            return False
         return self._is_hopeless(plan, assessment.estimate) or super().gives_up(plan, assessment, needed, cap)
 
 

@@ -65,11 +65,13 @@ class Judging(Planning):
     def refined(self, plan: Truncation, assessment: Assessment) -> Truncation | None:
         if assessment.diagnosis.objection:
             return None
+        excess = np.nan_to_num(self._error(assessment.estimate, "truncation").max() / assessment.allowed, nan=np.inf)
+        if self._is_too_early(assessment.estimate, excess):
+            return None
         finer = plan
         if plan.radians and (shortening := propagating.shortening(assessment)) < 1:
             candidate = self._plan_at(plan.rank, plan.end, plan.radians * shortening)
             finer = plan if self._exceeded_limit(candidate) else candidate
-        excess = np.nan_to_num(self._error(assessment.estimate, "truncation").max() / assessment.allowed, nan=np.inf)
         # Once rounding has cut a memory well below its rank, a higher one draws more histories but keeps no more.
         is_at_floor = assessment.estimate.sums["states"] < AT_FLOOR * plan.rank * assessment.estimate.realizations
         if (excess > 1 or self._rank_falls_short(assessment)) and not (is_at_floor and excess > SKIPPED_EXCESS):

@@ -121,6 +121,11 @@ class Planning(MemorySolver[Truncation]):
         frame = self._frame(plan.end)
         return frame.parts * (self._solving_cost(plan).seconds + frame.memory_cost(plan.rank).seconds)
 
+    def pilot(self, plan: Truncation) -> int:
+        """One realization tells a rank that is too low, if its error does not depend on the draw."""
+        is_open = self.method.rank is None and not self.problem.is_steady
+        return 1 if is_open and self._frame(plan.end).has_repeatable_error else FIRST_ROUND
+
     def _plan_at(self, rank: int, end: float, radians: float = 0.0) -> Truncation:
         """Return a plan with eigenmodes or steps, whichever is better. Steps are no longer than ``radians``."""
         radians = propagating.radians_for(self.goal.bias, radians or propagating.MOST_RADIANS)

@@ -8,6 +8,7 @@ from scipy.linalg import expm
 import sse_dask as sse
 from sse_dask.memory.lab import damping, reduction
 from sse_dask.memory.lab.bath import ReducedBath
+from sse_dask.memory.lab.memory import LabSpec
 from sse_dask.propagation.lab import terminator
 from tests import devices
 from tests.exact import SX, SZ
@@ -165,6 +166,16 @@ def test_a_kept_memory_of_two_baths_survives_its_file(tmp_path):
     assert memory.frame == "lab"
     expected = Hierarchy(TILTED, CROSSED, terms=3, depth=4).rho([1, 0], TIMES)
     np.testing.assert_allclose(memory.propagate(TILTED, [1, 0], TIMES), expected, atol=2e-4)
+
+
+def test_a_product_passes_over_a_low_rank_after_one_realization_but_ends_with_four(monkeypatch):
+    ranks, real = [], LabSpec.build
+    monkeypatch.setattr(LabSpec, "build", lambda spec: ranks.append(spec.rank) or real(spec))
+    arguments = sse.CustomModel(TILTED, initial=[1, 0]), drude(CROSSED), TIMES
+    ds = sse.simulate(*arguments, **EXACT | {"tolerance": 3e-5, "seed": 11, "scheduler": "synchronous"})
+    assert ds.status == "converged"
+    assert ranks.count(ranks[0]) == 1
+    assert ranks.count(ds.memory_rank) == ds.realizations >= 4
 
 
 def test_a_kept_memory_of_a_weak_bath_holds_a_t1_decay():
