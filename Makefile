@@ -52,9 +52,11 @@ demo: .venv/.installed
 test: .venv/.installed-test
 	$(BIN)/python -m pytest -rs -m "not slow" --numprocesses 2 $(ARGS)
 
-# The slow tests time out or race if they share their cores, so they run one at a time.
+# Slow tests that only compute run side by side. The others time out or race if they share their cores.
+COMPUTING := tests/methods tests/reference tests/workflows/test_critical_coupling.py tests/workflows/test_studies.py
 test-all: test
-	$(BIN)/python -m pytest -rs -m slow $(ARGS)
+	$(BIN)/python -m pytest -rs -m slow --numprocesses 2 --dist worksteal $(COMPUTING) $(ARGS)
+	$(BIN)/python -m pytest -rs -m slow $(addprefix --ignore=,$(COMPUTING)) $(ARGS)
 
 audit: .venv/.installed-test
 	$(BIN)/python -m tests.audit $(ARGS)

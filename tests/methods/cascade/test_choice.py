@@ -42,6 +42,23 @@ def test_a_bad_option_is_refused(options):
         sse.Cascade(**options)
 
 
+def test_a_run_file_fixes_the_settings(tmp_path):
+    (tmp_path / "run.toml").write_text("""
+        model = { kind = "spin" }
+        bath = { alpha = 0.3, omega_c = 10 }
+        time = { end = 1, points = 2 }
+
+        [sampling]
+        method = "cascade"
+        realizations = 4
+        seed = 1
+        rank = 33
+        options = { size = 32, fock_states = 8 }
+    """)
+    ds = sse.run(tmp_path / "run.toml")
+    assert (ds.memory_rank, ds.cascade_size, ds.fock_states) == (33, 32, 8)
+
+
 @pytest.mark.parametrize("method", [None, "auto"])
 def test_a_slow_relaxation_gets_it_before_the_histories(method):
     names = [solver.label for solver in solvers(method, sse.Dimer(), sse.OhmicBath(0.14, 100), 1e5)]
