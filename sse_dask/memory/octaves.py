@@ -26,6 +26,7 @@ GAP = 1.2  # the factor between the first slow rate and the slowest fast one
 RATES_PER_DECADE = 12
 LAGS_PER_DECADE = 40
 RIDGE = 3e-6  # the weight that pulls each c_k to its value in a purely ohmic bath. Neighbours would cancel without it
+MODERATE = 0.15  # |q| at the bath's fastest time. A weaker bath is fitted as a scaled copy of one that has this
 GOOD_ENOUGH = 5e-6  # a misfit at which the first slow rate is not lowered further
 TAME = 0.3  # the most by which a c_k may differ from that value, as a share of 2α ln 2
 WARM = 30  # times T over the bandwidth: what heat adds to that unit, if J is not an odd function of ω
@@ -117,10 +118,11 @@ def _fitted(bath: SingleBath, fast: float, top: float) -> Octaves:
     ohmic = 2 * alpha * spacing
 
     # The unknowns are the differences from a purely ohmic bath. At T = 0 any D would act as a temperature.
-    weights = 1 / (size + np.abs(q.real))[:, None]
+    scale = min(np.abs(bath.q(np.array([1 / fast]))).item() / MODERATE, 1.0)
+    weights = 1 / (scale + np.abs(q.real))[:, None]
     of_slow, of_quick = -np.expm1(-np.outer(t, slow)), -np.expm1(-np.outer(t, quick))
     basis = np.c_[of_slow, of_quick.real, -of_quick.imag] * weights
-    ridge = RIDGE * np.eye(len(slow), basis.shape[1]) / size
+    ridge = RIDGE * np.eye(len(slow), basis.shape[1]) / scale
 
     def solved(basis: np.ndarray, target: np.ndarray) -> np.ndarray:
         matrix = np.vstack([basis, np.pad(ridge, ((0, 0), (0, basis.shape[1] - ridge.shape[1])))])

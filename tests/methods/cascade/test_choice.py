@@ -36,6 +36,12 @@ def test_what_is_beyond_it_is_refused_with_the_reason(model, bath, drive, reason
         sse.simulate(model, bath, [1.0], drive, tolerance=0.01, method="cascade")
 
 
+@pytest.mark.parametrize("alpha", [1e-8, 1e-3, 0.03, 3])
+@pytest.mark.parametrize("temperature", [0, 1e-4, 0.1, 1, 10])
+def test_an_ohmic_bath_is_taken_at_any_strength_and_temperature(alpha, temperature):
+    assert solvers("cascade", sse.Spin(), sse.OhmicBath(alpha, 10, temperature), 1e3)[0].label == "cascade"
+
+
 @pytest.mark.parametrize("options", [{"size": 3}, {"size": 40.5}, {"fock_states": 100}, {"fock_states": "many"}])
 def test_a_bad_option_is_refused(options):
     with pytest.raises(sse.InputError, match=next(iter(options))):
