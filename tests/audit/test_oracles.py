@@ -155,6 +155,15 @@ def test_the_golden_rule_follows_the_hierarchy_until_it_has_relaxed(system, is_r
     )
 
 
+def test_the_quanta_of_a_hot_narrow_line_dephase_as_in_the_hierarchy():
+    system = coupled(systems.spin(1.0), Underdamped(1e-3, 0.004, 0.35), temperature=2)
+    davies, coarse = Davies(system), Hierarchy(system.unshifted(), is_fine=False).build()
+    rates = np.linalg.eigvals(coarse.generator().toarray())
+    of_coherence = rates[np.argmin(abs(rates - davies.rates[0, 1]))]
+    assert -of_coherence.real > davies.relaxation_rate  # which is twice what the golden rule gives
+    assert of_coherence.real == pytest.approx(davies.rates[0, 1].real, rel=0.02)
+
+
 @pytest.mark.parametrize("is_relaxed", [False, True])
 def test_diagonalization_agrees_with_dephasing(is_relaxed):
     parts = Underdamped(0.4, 1e-6, 1), Underdamped(0.5, 1e-5, 2.3)

@@ -49,4 +49,4 @@ class CrossCorrelation:
         moments = [shares(slow.panels, slow.values * phases ** (n - 1)).sum() / math.factorial(n) for n in ORDERS]
         of_slow = -flat * ((-((flat[:, None] / self.longest) ** 2)) ** (ORDERS // 2) @ moments)
         cold = replace(self.bath, temperature=0.0).q(flat).real
-        return (of_slow - fast.q(flat, 0.0).imag + 1j * cold).reshape(t.shape)
+        return (of_slow - fast.q_of_panels(flat, 0.0).imag + 1j * cold).reshape(t.shape)

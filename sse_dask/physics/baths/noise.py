@@ -67,9 +67,9 @@ class Noise(Density):
 
     def q(self, t: np.ndarray, temperature: float) -> np.ndarray:
         """Return q2(t) = (1/π) ∫ S(ω) (1 − cos ωt) / ω² dω, which is that of a cold bath with J = S."""
-        weighted = self.weighted
+        weighted = self.weighted.resolving(t.max(initial=0))
         S = replace(weighted, values=weighted.values / positions(weighted.panels, RULE.nodes), below=0.0)
-        return S.q(t.ravel(), 0.0).real.reshape(t.shape) + weighted.below * t**2 / 2 + 0j
+        return S.q_of_panels(t.ravel(), 0.0).real.reshape(t.shape) + weighted.below * t**2 / 2 + 0j
 
 
 def sampled_noise(function: UserFunction) -> Spectrum:

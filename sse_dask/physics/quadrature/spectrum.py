@@ -3,6 +3,7 @@
 J is held by its values at Gauss nodes, on panels no wider than an octave. ``sampling.py`` finds those panels.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,9 @@ from sse_dask.physics.quadrature.panels import Rule, evaluate, positions
 
 RULE = Rule(12)
 _FINE = Rule(2 * RULE.order)
+STATIC = 1e-4  # radians. Modes that turn by less within a lag act as a static bias, to 1e-9 of their part of q
+FAINT = 1e-9  # of μ. If the lowest octave holds more and nothing is known to lie below it, J has an edge there
+SELF_SIMILAR = 1e-3  # the most by which J may differ from a power law over its lowest octaves
 
 
 def shares(panels: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -80,8 +84,33 @@ class Spectrum:
         total = self.below + np.cumsum(shares(self.panels, self.values))
         return float(np.interp(share * self.mu, total, self.panels[:, 1]))
 
+    def _tail_ratio(self) -> float:
+        """Return J(ω/2)/J(ω) if the panels end in a power law that goes on to ω = 0, and otherwise 0."""
+        panels, values = self.panels[:3], self.values[:3]
+        if not np.array_equal(panels, panels[0, 0] * np.array([[1, 2], [2, 4], [4, 8]])) or not values.all():
+            return 0.0
+        ratios = values[:2] / values[1:]
+        is_tail = self.below > 0 or shares(panels, values)[0] < FAINT * self.mu
+        return float(ratios[0].mean()) if is_tail and np.ptp(ratios) < SELF_SIMILAR * ratios.min() else 0.0
+
+    def resolving(self, lag: float) -> "Spectrum":
+        """Return this spectrum, with as many more octaves of its tail towards ω = 0 as matter within that lag."""
+        ratio = self._tail_ratio()
+        if not 0 < ratio < 1:
+            return self
+        count = math.ceil(math.log2(max(self.panels[0, 0] * lag / STATIC, 1)))
+        halvings = np.arange(count, 0, -1)[:, None]
+        panels = np.vstack([self.panels[0] / 2.0**halvings, self.panels])
+        values = np.vstack([self.values[0] * ratio**halvings, self.values])
+        below = self.below or shares(self.panels[:1], self.values[:1]).item() * ratio / (1 - ratio)
+        return Spectrum(panels, values, below * ratio**count, self.above)
+
     def q(self, t: np.ndarray, temperature: float) -> np.ndarray:
         """Return q2(t) + i q1(t) = (1/π) ∫ J/ω² [coth(ω/2T) (1 − cos ωt) + i sin ωt] dω."""
+        return self.resolving(t.max(initial=0)).q_of_panels(t, temperature)
+
+    def q_of_panels(self, t: np.ndarray, temperature: float) -> np.ndarray:
+        """Return q, with all modes below the panels taken as static."""
         from sse_dask.physics.quadrature.filon import add_panels  # imports Numba
 
         omega = positions(self.panels, RULE.nodes)

@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.linalg import expm
 
+from tests.audit.baths import Underdamped
 from tests.audit.oracles import lines, quadrature
 from tests.audit.systems import expectation
 
 SAFETY = 2  # on the estimates of the neglected orders. The tests check it against the hierarchy
+NARROW = 0.2  # of its distance from the nearest Bohr frequency: the width below which a line only shifts the levels
 
 
 class Davies:
@@ -42,6 +44,23 @@ class Davies:
         dressing = (products * abs(quadrature.q(self.bath, np.outer([1, 2], 1 / abs(bohr[self.is_off]))))).max()
         self.slip = SAFETY * (strength / self.gap + slope + dressing)
         self.rate_error = strength * self.slip + 2e-15 * abs(self.energies).max()
+        for part in self.bath.parts:
+            if isinstance(part, Underdamped) and self.bath.temperature:
+                self._add_shot_noise(part, coupling, bohr)
+
+    def _add_shot_noise(self, line, coupling, bohr):
+        """Each quantum of a narrow line shifts the levels, and their number changes so slowly that it dephases them.
+
+        This is of fourth order, but grows as n(n + 1)/γ, which the estimates of that order do not allow for.
+        """
+        omega = np.array(line.omega_0)
+        narrowness = line.gamma / abs(abs(bohr) - omega).min()
+        if narrowness < NARROW:
+            pulls = (abs(coupling) ** 2 * bohr / (bohr**2 - omega**2)).sum(axis=1)
+            noise = line(omega) ** 2 * (self.bath.coth(omega) ** 2 - 1) * line.gamma / 4
+            dephasing = (pulls[:, None] - pulls) ** 2 * noise
+            self.rates -= dephasing
+            self.rate_error += narrowness * dephasing.max()
 
     def _inward(self, operator):
         return self.basis.conj().T @ operator @ self.basis

@@ -92,3 +92,30 @@ def test_pure_dephasing_is_exact_for_every_bath(bath, J, limits):
 def test_a_bad_J_is_refused_with_the_reason(J, reason):
     with pytest.raises(sse.InputError, match=reason):
         sse.CustomBath(J)
+
+
+LONGEST = np.array([1e10, 1e12, 1e13])
+
+
+@pytest.mark.parametrize(
+    ("bath", "rate"),
+    [
+        (sse.TabulatedBath([[0, 0], [1, 1e-3], [2, 0]], temperature=0.5), 5e-4),
+        (sse.DrudeBath(0.1, 1, 0.5), 0.1),
+        (sse.ClassicalNoise(lambda omega: 1e-3 / (1 + omega**2) ** 2), 5e-4),
+    ],
+    ids=["table", "Drude", "noise"],
+)
+def test_white_noise_dephases_at_its_rate_over_the_longest_runs(bath, rate):
+    np.testing.assert_allclose(bath.q(LONGEST).real, rate * LONGEST, rtol=1e-8)
+
+
+@pytest.mark.parametrize("s", [0.3, 1.3])
+def test_a_warm_power_law_keeps_its_power_over_the_longest_runs(s):
+    expected = 0.02 * gamma(s - 2) * np.cos(np.pi * s / 2) * LONGEST ** (2 - s)
+    np.testing.assert_allclose(sse.OhmicBath(0.01, 1, 0.5, s=s).q(LONGEST).real, expected, rtol=1e-6)
+
+
+def test_a_table_that_begins_above_zero_has_no_slower_modes():
+    plateau = 1e-3 * np.log(64) / np.pi
+    np.testing.assert_allclose(sse.TabulatedBath([[1, 1e-3], [64, 0.064]]).q(LONGEST).real, plateau, rtol=1e-8)
