@@ -129,6 +129,7 @@ def test_the_golden_rule_exposes_a_memory_whose_fields_are_wrongly_correlated(mo
         return of_both_fields(own, replace(cross, b=0.9 * cross.b))
 
     monkeypatch.setattr("sse_dask.memory.lab.bath.of_both_fields", spoiled)
+    monkeypatch.setattr("sse_dask.propagation.lab.terminator.WEAK", 0)  # a terminator would make up for the fault
     with pytest.warns(sse.ResultWarning, match="no longer holds the bath"):
         sse.simulate(
             ATOM, (sse.OhmicBath(1e-5, 3), DECAY), [1e4], tolerance=1e-3, method=sse.Histories(rank=50), seed=2
