@@ -80,9 +80,11 @@ def test_a_memory_that_misses_its_bath_says_so():
         sse.BathMemory.build(sse.UnderdampedBath(15, 1e-6, 1), SZ / 2, 7, rank=22, seed=1)
 
 
-def test_a_damping_that_the_memory_misses_is_noticed():
+def test_a_damping_that_the_memory_misses_is_supplied_or_noticed(monkeypatch):
     H, start, expected = SX / 2, np.full((2, 2), 0.5), np.exp(-np.pi * np.exp(-1 / 5)) - 1 / 2
     poor, good = (sse.BathMemory.build(sse.OhmicBath(1e-9, 5), SZ / 2, 1e9, rank=rank, seed=1) for rank in (10, 50))
+    assert poor.propagate(H, start, [1e9])[0, 0, 1] == pytest.approx(expected, abs=1e-3)
+    monkeypatch.setattr("sse_dask.propagation.lab.terminator.WEAK", 0)  # now no terminator supplies it
     assert good.propagate(H, start, [1e9])[0, 0, 1] == pytest.approx(expected, abs=1e-3)
     with pytest.warns(sse.ResultWarning, match="Raise"):
         assert abs(poor.propagate(H, start, [1e9])[0, 0, 1] - expected) > 0.01
