@@ -14,6 +14,7 @@ from sse_dask.spec.scan import Scan
 
 LONGEST_TABLE = 20_000  # characters, in the attribute run_file
 VARIES = "varies from point to point"
+CHECKSUM = "table with the checksum"
 
 Coordinate = tuple[tuple[str, ...], np.ndarray, dict[str, str]]  # as xarray takes it
 
@@ -40,7 +41,7 @@ def run_file_text(scan: Scan, methods: set[str]) -> str:
         for key, value in table[section].items():
             holds_functions = section != "model" or key in run.model.pulsed_entries()
             if holds_functions and key not in run.axes and len(str(value)) > LONGEST_TABLE:
-                table[section][key] = f"table with the checksum {digest(value)}"
+                table[section][key] = f"{CHECKSUM} {digest(value)}"
     return tomli_w.dumps(table)
 
 

@@ -14,6 +14,7 @@ from sse_dask.physics.inputs.states import is_hermitian
 from sse_dask.physics.problems.channels import Channels
 from sse_dask.results.coordinates import coordinates, run_file_text, running_name
 from sse_dask.results.labels import CONVENTIONS, DERIVED, INNER, OUTPUT, labels, unused_name
+from sse_dask.results.provenance import hamiltonian_attributes
 from sse_dask.results.record import Record
 from sse_dask.results.verification import FirstAnswer
 from sse_dask.spec.grid import Index
@@ -242,12 +243,14 @@ class Results:
         return values
 
     def dataset(self) -> xr.Dataset:
+        run_file = run_file_text(self.scan, set(self.arrays[self.layout.own_names["method"]].ravel()))
         attrs: dict[str, object] = {
-            "run_file": run_file_text(self.scan, set(self.arrays[self.layout.own_names["method"]].ravel())),
+            "run_file": run_file,
             "seed": self.scan.sampling.seed,
             "conventions": CONVENTIONS,
             "sse_dask_version": __version__,
             "format_version": FORMAT,
+            **hamiltonian_attributes(self.scan, run_file),
         }
         if self.seeds:
             attrs["merged_seeds"] = self.seeds
