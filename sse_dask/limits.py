@@ -2,6 +2,7 @@
 
 GRID_POINTS = 100_000
 OUTPUT_TIMES = 100_000
+SLICES = 100_000  # of a piecewise constant pulse
 STEPS = 2_000_000
 STEPS_WITHOUT_BATH = 50_000_000
 LEVELS = 64  # the operators that read ρ have d⁴ numbers

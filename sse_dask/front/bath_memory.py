@@ -15,21 +15,24 @@ from sse_dask.execution.blas import one_blas_thread
 from sse_dask.frames.choice import frame_for_any_hamiltonian
 from sse_dask.frames.interface import Frame, Memory, length_refusal
 from sse_dask.frames.registry import frame_named
+from sse_dask.front.gradients import Controlled, is_stack, matrices
 from sse_dask.memory import files
 from sse_dask.methods.propagating import radians_for
 from sse_dask.paths import PathName, local_path
 from sse_dask.physics.baths.composites import SeveralBaths, as_bath
 from sse_dask.physics.baths.couplings import checked_coupling
 from sse_dask.physics.baths.descriptions import Bath
-from sse_dask.physics.inputs.states import MatrixLike
+from sse_dask.physics.inputs.states import Matrix, MatrixLike
 from sse_dask.physics.inputs.values import brief, one_positive
 from sse_dask.physics.models.descriptions import CustomModel
 from sse_dask.physics.models.system import System
 from sse_dask.physics.problems.problem import DynamicsProblem
+from sse_dask.physics.pulses.controls import amplitude_array, control_operators, shape_mismatch
 from sse_dask.physics.pulses.descriptions import Drive
+from sse_dask.propagation import control
 from sse_dask.propagation.closed import without_bath
 from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Pass
+from sse_dask.propagation.interface import Pass, Propagator
 from sse_dask.spec.questions import increasing
 from sse_dask.spec.sections import Sampling
 from sse_dask.statistics.assessment import FLAGGED_BIAS
@@ -118,6 +121,7 @@ class BathMemory:
     seed: int
     _baths: SeveralBaths = field(repr=False)
     _parts: tuple[Memory, ...] = field(repr=False)  # none without a bath, and several if a relaxed one settles slowly
+    _controlled: dict[object, Controlled] = field(default_factory=dict, init=False)  # of the last gradient
 
     def __repr__(self) -> str:
         return f"BathMemory(levels={self.levels}, horizon={self.horizon:g}, rank={self.rank}, frame={self.frame!r})"
@@ -212,33 +216,47 @@ class BathMemory:
             remedy = f"{frame.shortfall()} Raise the rank, or shorten the horizon.".strip()
             _warn(f"This memory misses the bath's pure dephasing by {miss:.1g}. {remedy}")
 
-    def _steps(self, frame: Frame, times: np.ndarray) -> StepRule | None:
-        """Return the rule for the time steps, or None if eigenmodes are the better way."""
+    def _steps(self, frame: Frame, times: np.ndarray, slices: int = 0) -> StepRule | None:
+        """Return the rule for the time steps, or None if eigenmodes are the better way. Slices always take steps."""
         rule = frame.step_rule(radians_for(STEP_ERROR), 2 * self.horizon).halved()
-        steps = frame.grids([Pass(times)], rule)[0].steps
-        are_cheaper = frame.eigen_seconds(self.rank) < frame.setup_seconds(self.rank) + steps * frame.step_seconds(
-            self.rank
-        )
-        if frame.suits_eigenmodes(self.rank, are_cheaper=are_cheaper):
+        rule = control.with_slices(rule, times[-1], slices)
+        steps, rank = frame.grids([Pass(times)], rule)[0].steps, self.rank
+        are_cheaper = frame.eigen_seconds(rank) < frame.setup_seconds(rank) + steps * frame.step_seconds(rank)
+        if not slices and frame.suits_eigenmodes(rank, are_cheaper=are_cheaper):
             return None
         if steps > limits.STEPS_WITHOUT_BATH:
             raise InputError(f"This H needs {steps:.3g} time steps, and the limit is {limits.STEPS_WITHOUT_BATH:,}.")
         return rule
 
-    def _evolved(self, system: System, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return ρ at these times, and at each the error that the checks on exactly known paths reveal."""
+    def _propagators(
+        self, system: System, times: np.ndarray, slices: int = 0
+    ) -> tuple[list[tuple[Propagator, np.ndarray]], np.ndarray]:
+        """Return each part's propagator and start, and at each time the error that exactly known paths reveal."""
         end = times[-1] or self.horizon
         if not self._parts:
-            steps = (
-                None if system.diagonal.is_constant else StepRule(radians_for(STEP_ERROR), 2 * end, 1 / end).halved()
-            )
-            propagator = without_bath(system, steps)
-            return propagator.evolve(propagator.embed(system.rho), times)[0], np.zeros(len(times))
+            rule = control.with_slices(StepRule(radians_for(STEP_ERROR), 2 * end, 1 / end).halved(), end, slices)
+            propagator = without_bath(system, rule if slices or not system.diagonal.is_constant else None)
+            return [(propagator, system.rho)], np.zeros(len(times))
         frame = frame_named(self.frame)(system, (), self.horizon).until(end)  # the horizon decided on the parts
-        parts = frame.propagators(self._parts, self._steps(frame, times))
-        rho = np.sum([propagator.evolve(propagator.embed(start), times)[0] for propagator, start in parts], 0)
+        parts = frame.propagators(self._parts, self._steps(frame, times, slices))
         misses = frame.misses([propagator for propagator, _ in parts])
-        return rho, np.max([each.up_to(times) for each in misses], (0, 2))
+        return parts, np.max([each.up_to(times) for each in misses], (0, 2))
+
+    def _model(self, hamiltonian: object, initial: object, collapse: object) -> CustomModel:
+        model = CustomModel(hamiltonian, None, initial, collapse=collapse)
+        self._check_size("Hamiltonian", len(model.hamiltonian.array))
+        return model
+
+    def _check_size(self, name: str, size: int) -> None:
+        if size != self.levels:
+            raise InputError(f"The {name} has {size} levels, but this memory's coupling has {self.levels}.")
+
+    def _check_times(self, first: float, last: float) -> None:
+        if first < 0 or last > self.horizon * (1 + PAST_HORIZON):
+            raise InputError(
+                f"The times run from {first:g} to {last:g}, but this memory holds from 0 to its horizon "
+                f"{self.horizon:g}. For later times, build one with a longer horizon."
+            )
 
     def propagate(
         self,
@@ -287,21 +305,131 @@ class BathMemory:
         True
         """
         times = np.array(_checked("times", increasing, times))
-        if times[0] < 0 or times[-1] > self.horizon * (1 + PAST_HORIZON):
-            raise InputError(
-                f"The times run from {times[0]:g} to {times[-1]:g}, but this memory holds from 0 to its horizon "
-                f"{self.horizon:g}. For later times, build one with a longer horizon."
-            )
-        model = CustomModel(hamiltonian, None, initial, collapse=collapse)
-        if (size := len(model.hamiltonian.array)) != self.levels:
-            raise InputError(f"The Hamiltonian has {size} levels, but this memory's coupling has {self.levels}.")
+        self._check_times(times[0], times[-1])
+        model = self._model(hamiltonian, initial, collapse)
         with one_blas_thread(), np.errstate(all="ignore"):
             system = _system(model, self._baths, times if times[-1] else np.array([self.horizon]))
-            rho, miss = self._evolved(system, times)
+            parts, miss = self._propagators(system, times)
+            rho = np.sum([propagator.evolve(propagator.embed(start), times)[0] for propagator, start in parts], 0)
         rho = (rho + rho.conj().swapaxes(1, 2)) / 2
         rho[times == 0] = system.rho
         _check_result(rho, miss, times)
         return rho
+
+    def _prepared(
+        self, model: CustomModel, controls: tuple[Matrix, ...], amplitudes: np.ndarray, duration: float
+    ) -> Controlled:
+        """Return the propagators for these controls. A search asks for the same again and again, so they are kept."""
+        operators, slices = [V.array for V in controls], amplitudes.shape[1]
+        model, peaks = model.sampled(0.0, duration), control.peaks(operators, amplitudes, duration)
+        key = model, controls, peaks, duration, slices
+        found = self._controlled.get(key)
+        if found is None:
+            times = np.array([duration])
+            system = control.with_peaks(_system(model, self._baths, times), operators, peaks, duration, slices)
+            parts, (miss,) = self._propagators(system, times, slices)
+            self._controlled.clear()
+            found = self._controlled[key] = Controlled(parts, duration, miss)
+        return found
+
+    def gradient(
+        self,
+        drift: MatrixLike | Sequence[object],
+        controls: Sequence[MatrixLike],
+        amplitudes: ArrayLike,
+        duration: float,
+        initial: MatrixLike | Sequence[MatrixLike],
+        target: MatrixLike | Sequence[MatrixLike],
+        *,
+        collapse: Sequence[object] | None = None,
+    ) -> tuple[float, np.ndarray]:
+        """Return an expectation value after a piecewise constant pulse, and its derivative with respect to the pulse.
+
+        Parameters
+        ----------
+        drift : array_like, Qobj, QobjEvo or list
+            The part of H that is not controlled, in any form that :meth:`propagate` takes.
+        controls : sequence of array_like or Qobj
+            The Hermitian operators that the amplitudes multiply.
+        amplitudes : array_like
+            Real numbers over (control, slice). The slices divide the duration equally.
+        duration : float
+            The length of the pulse, up to the horizon.
+        initial : array_like, Qobj or "ground"
+            The state at t = 0, or a three-dimensional array of any matrices. ``"ground"`` is that of the drift.
+        target : array_like or Qobj
+            The operator that is read at the end, or one for each matrix of ``initial``. A state vector stands for
+            its projector.
+        collapse : sequence of array_like, optional
+            Lindblad operators, as for :meth:`propagate`.
+
+        Returns
+        -------
+        value : float
+            Re tr(target ρ(duration)), summed over the pairs of ``initial`` and ``target``.
+        derivative : numpy.ndarray
+            Its derivative with respect to each amplitude, in their shape.
+
+        Raises
+        ------
+        InputError
+            If the duration exceeds the horizon, or the arguments do not fit together.
+
+        Warns
+        -----
+        ResultWarning
+            If the value is impossible, or the memory misses the dephasing or the golden rule's rates for a pulse of
+            this strength by more than 0.01.
+
+        Notes
+        -----
+        In the n-th slice, H = drift + Σ_c amplitudes[c, n] controls[c]. With x for the state of system and memory,
+        and λ for the target carried back in time by the adjoint equation,
+
+            ∂value/∂amplitudes[c, n] = ∫ λ(t) · (−i [controls[c], x(t)]) dt    over that slice
+
+        The adjoint is the transpose of the time steps themselves, so the derivative is that of the value to rounding.
+
+        Examples
+        --------
+        Without a bath, a pulse of area θ = 1 on σx/2 leaves sin²(θ/2) in the other state.
+
+        >>> import numpy as np, sse_dask as sse
+        >>> sx, sz = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+        >>> memory = sse.BathMemory.build(sse.OhmicBath(0, 5), sz / 2, horizon=2)
+        >>> value, derivative = memory.gradient(0 * sz, [sx / 2], [[0.3, 0.7]], 2, [1, 0], [0, 1])
+        >>> round(value, 3), derivative.round(3).tolist()
+        (0.23, [[0.421, 0.421]])
+        """
+        operators, pulse = (
+            _checked("controls", control_operators, controls),
+            _checked("amplitudes", amplitude_array, amplitudes),
+        )
+        if mismatch := "must not have more than two axes." * (pulse.ndim > 2) or shape_mismatch(pulse, len(operators)):
+            raise InputError(f"amplitudes {mismatch}")
+        duration, targets = _checked("duration", one_positive, duration), _checked("target", matrices, target)
+        starts = _checked("initial", matrices, initial) if is_stack(initial) else None
+        self._check_times(0.0, duration)
+        named = [*(("control", V.array) for V in operators), ("target", targets[0])]
+        for name, operator in named + ([] if starts is None else [("initial state", starts[0])]):
+            self._check_size(name, len(operator))
+        if len(targets) != (count := 1 if starts is None else len(starts)):
+            raise InputError(f"initial holds {count} and target {len(targets)} matrices, but they are taken in pairs.")
+
+        if starts is None:
+            calls = [(initial, None, targets)]
+        elif any(bath.is_relaxed for bath, _ in self._baths.coupled()):  # then each start has baths of its own
+            calls = [(start, None, own[None]) for start, own in zip(starts, targets)]
+        else:
+            calls = [(np.full(targets.shape[1:], 1 / self.levels), starts, targets)]
+        value, derivative, miss = 0.0, np.zeros(pulse.shape), 0.0
+        with one_blas_thread(), np.errstate(all="ignore"):
+            for state, *pairs in calls:
+                prepared = self._prepared(self._model(drift, state, collapse), operators, pulse, duration)
+                own_value, own_derivative = prepared.gradient(pulse, *pairs)
+                value, derivative, miss = value + own_value, derivative + own_derivative, max(miss, prepared.miss)
+        _check_value(value, miss, starts, targets)
+        return value, derivative.reshape(np.shape(amplitudes))
 
     def save(self, path: PathName) -> None:
         """Write the memory to a file, which every later release can ``load``.
@@ -371,4 +499,16 @@ def _check_result(rho: np.ndarray, miss: np.ndarray, times: np.ndarray) -> None:
         _warn(
             f"From t = {times[np.argmin(is_close)]:g} on, the result may be off by up to {miss.max():.1g}, since the "
             "memory misses the dephasing or the golden rule's rates for this H. Raise its rank."
+        )
+
+
+def _check_value(value: float, miss: float, starts: np.ndarray | None, targets: np.ndarray) -> None:
+    """Warn if a gradient's value is larger than any evolution allows, or if the ``miss`` on exact paths is large."""
+    sizes = 1.0 if starts is None else np.linalg.norm(starts, "nuc", (1, 2))
+    if not abs(value) <= (1 + FLAGGED_BIAS) * np.sum(sizes * np.linalg.norm(targets, 2, (1, 2))):
+        _warn(f"The value is {value:.3g}, which no evolution can give. Raise the memory's rank.")
+    elif not miss <= FLAGGED_BIAS:
+        _warn(
+            f"The value may be off by up to {miss:.1g}, since the memory misses the dephasing or the golden rule's "
+            "rates for a pulse of this strength. Raise its rank."
         )

@@ -31,10 +31,23 @@ def integrated_growth(times: np.ndarray, rates: np.ndarray) -> np.ndarray:
 class Eigenmodes:
     """Modes that each change as exp(rate · t). A state is a sum of them with *amplitudes*, along its last axis."""
 
-    def __init__(self, propagator: "Propagator") -> None:
-        self._eigensystem = Eigensystem.of(propagator.generator().T)
-        self.rates = self._eigensystem.values
-        self.shapes = propagator.reduce(self._eigensystem.vectors.T)  # (modes, d, d): each mode's part of ρ
+    def __init__(self, propagator: "Propagator", eigensystem: Eigensystem, rates: np.ndarray) -> None:
+        self._eigensystem, self.rates = eigensystem, rates
+        self.shapes = propagator.reduce(eigensystem.vectors.T)  # (modes, d, d): each mode's part of ρ
+
+    @classmethod
+    def of_generator(cls, propagator: "Propagator", generator: np.ndarray) -> "Eigenmodes":
+        eigensystem = Eigensystem.of(generator.T)
+        return cls(propagator, eigensystem, eigensystem.values)
+
+    @classmethod
+    def of_map(cls, propagator: "Propagator", one_period: np.ndarray, period: float) -> "Eigenmodes":
+        """Return the Floquet modes of the matrix that advances a row by one period. They hold after whole periods."""
+        eigensystem = Eigensystem.of(one_period.T - np.eye(len(one_period)))
+        multipliers = 1 + eigensystem.values
+        return cls(
+            propagator, eigensystem, np.log(np.where(multipliers == 0, np.finfo(float).eps, multipliers)) / period
+        )
 
     def amplitudes(self, states: np.ndarray) -> np.ndarray:
         return self._eigensystem.amplitudes(states.reshape(-1, len(self.rates)).T).T.reshape(states.shape)
@@ -49,6 +62,13 @@ class Eigenmodes:
     def growth(self, times: np.ndarray | float) -> np.ndarray:
         """Return exp(rate · t) for each time and mode, or 0 for a spurious mode."""
         return growth(times, self.rates)
+
+    def filtered(self, vectors: np.ndarray, factors: np.ndarray, *, is_adjoint: bool = False) -> np.ndarray:
+        """Return states or weights (..., n, size) whose modes are multiplied by each row of ``factors`` (n, modes)."""
+        if not is_adjoint:
+            return self.states(self.amplitudes(vectors)[..., None, :] * factors)
+        of_modes = (vectors @ self._eigensystem.vectors)[..., None, :] * factors
+        return self._eigensystem.weights(of_modes.reshape(-1, len(self.rates)).T).T.reshape(of_modes.shape)
 
     def at_times(self, amplitudes: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return the system's matrices (..., times, d, d) at these times after the states had these amplitudes."""

@@ -52,3 +52,9 @@ class Eigensystem:
         from scipy.linalg.lapack import zgetrs
 
         return zgetrs(*self.factors, states)[0]
+
+    def weights(self, of_modes: np.ndarray) -> np.ndarray:
+        """Return the columns whose product with each eigenvector is its row of ``of_modes``."""
+        from scipy.linalg.lapack import zgetrs
+
+        return zgetrs(*self.factors, of_modes, trans=1)[0]

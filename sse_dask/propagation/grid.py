@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class StepRule:
     fast: float  # the baths' fastest scale, which steps must resolve after the start and after a jump of H
     ringing: float = 0.0  # a frequency at which the baths keep oscillating
     parts: int = 1
+    jumps: tuple[float, ...] = ()  # between the slices of a pulse. Steps end there, but do not shorten after them
 
     def halved(self) -> "StepRule":
         return replace(self, parts=2 * self.parts)
@@ -95,18 +97,18 @@ class Grid:
 
         ``frequencies(marks)`` gives what steps must resolve between each two marks, if they integrate no phase exactly.
         """
-        corners = system.corners(times[-1])
+        corners = np.setdiff1d(system.corners(times[-1]), rule.jumps)
         corners = np.r_[begin, corners[corners > begin]]
         scales = _settling_times(system, corners, FIRST_MARK / rule.fast)
         doublings = np.ceil(np.log2(np.maximum(np.diff(np.r_[corners, times[-1]]) / scales, 1)) - 1e-9).astype(int)
         number = np.arange(doublings.sum()) - np.repeat(np.cumsum(doublings) - doublings, doublings)
         graded = np.repeat(corners, doublings) + np.repeat(scales, doublings) * 2.0**number
-        marks = np.union1d(np.r_[corners, times], graded)
+        marks = np.union1d(np.r_[corners, times, rule.jumps], graded)
         if len(marks) == 1:
             return cls(times, marks, np.zeros(0, int))
         if frequencies:  # such steps pay for each new length, so only every other mark that shortens them is kept
             shortens = (graded - np.repeat(corners, doublings)) * frequencies(marks).min() < 2
-            marks = np.union1d(np.r_[corners, times], graded[shortens & (number % 2 == 0)])
+            marks = np.union1d(np.r_[corners, times, rule.jumps], graded[shortens & (number % 2 == 0)])
         last = np.searchsorted(corners, marks[:-1], side="right") - 1
         settling = 1 / np.maximum(marks[:-1] - corners[last], scales[last])
         rate = np.maximum(frequencies(marks) if frequencies else _jump_rates(system, rule, marks), settling)
@@ -121,14 +123,22 @@ class Grid:
     def longest_step(self) -> float:
         return float((np.diff(self.marks) / self.counts).max(initial=0))
 
+    @cached_property
+    def _steps_to_marks(self) -> np.ndarray:
+        return np.r_[0, np.cumsum(self.counts)]
+
+    @cached_property
+    def steps_to_times(self) -> np.ndarray:
+        """The number of steps before each of the times."""
+        return self._steps_to_marks[np.searchsorted(self.marks, self.times)]
+
     def part(self, first: int, last: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return for each of these steps when it starts, its length, and which of the times it ends at, or −1."""
-        steps_to_mark, number = np.r_[0, np.cumsum(self.counts)], np.arange(first, last)
-        stretch = np.searchsorted(steps_to_mark, number, side="right") - 1
-        lengths = (np.diff(self.marks) / self.counts)[stretch]
-        starts = self.marks[stretch] + (number - steps_to_mark[stretch]) * lengths
-        steps_to_time = steps_to_mark[np.searchsorted(self.marks, self.times)]
-        due = np.flatnonzero((steps_to_time > first) & (steps_to_time <= last))
+        number = np.arange(first, last)
+        stretch = np.searchsorted(self._steps_to_marks, number, side="right") - 1
+        lengths = (self.marks[stretch + 1] - self.marks[stretch]) / self.counts[stretch]
+        starts = self.marks[stretch] + (number - self._steps_to_marks[stretch]) * lengths
+        due = np.flatnonzero((self.steps_to_times > first) & (self.steps_to_times <= last))
         output = np.full(last - first, -1)
-        output[steps_to_time[due] - first - 1] = due
+        output[self.steps_to_times[due] - first - 1] = due
         return starts, lengths, output

@@ -43,7 +43,7 @@ class HeatQuestion(DynamicsQuestion):
         baths, terms = meters.supply.shape[:2]
         weights = np.concatenate([meters.interaction[:, None], meters.current, meters.supply], 1)
         signals = np.tile(np.r_[0, meters.signals, meters.signals], baths)
-        states, *readings = propagator.measure(state, self.times, weights.reshape(len(signals), -1), signals)
+        (states,), *readings = propagator.measure(state[None], self.times, weights.reshape(len(signals), -1), signals)
         values, integrals = (reading.reshape(len(self.times), baths, -1) for reading in readings)
         interaction, current = values[..., 0], values[..., 1 : 1 + terms].sum(-1)
         at_start = self._at_start(rho)

@@ -61,6 +61,28 @@ def _solved_in_pairs(J: np.ndarray, members: np.ndarray, elements: np.ndarray) -
     return Solved(Block(rows, pairs[rows, side], places, places, adds=False), stack, 4 * rows + side)
 
 
+def _transposed(block: Block, *, adds: bool) -> tuple[Block, np.ndarray]:
+    """Return a block's transpose, and the order in which that has the entries."""
+    order = np.argsort(block.columns, kind="stable")
+    return Block(block.columns[order], block.rows[order], block.target, block.source, adds), order
+
+
+def transposed_terms(terms: Sequence[Term]) -> Iterator[Term]:
+    """Yield the blocks that carry weights back through these. Where a block replaces its target, it leaves none."""
+    for block, values, signal in reversed(terms):
+        transposed, order = _transposed(block, adds=True)
+        yield Term(transposed, values[order], signal[order])
+        if not block.adds:
+            one_row = Places(block.target.tuples[:1], block.target.elements[:1])
+            yield Term(Block(order[:0], order[:0], one_row, block.target, adds=False), values[:0], signal[:0])
+
+
+def transposed_solved(blocks: Sequence[Solved]) -> Iterator[Solved]:
+    for block, J, entries in reversed(blocks):
+        transposed, order = _transposed(block, adds=False)
+        yield Solved(transposed, J, entries[order])
+
+
 class Terms:
     """The blocks of one propagator. They act on an array that holds a state, its slope, and ``room`` more numbers."""
 

@@ -60,7 +60,7 @@ def _gather(places: np.ndarray, rows: int, outer: int, first: int, count: int, z
 
 
 @compiled
-def _apply(layout: Layout, all_values: np.ndarray, z: np.ndarray, panel: np.ndarray) -> None:
+def apply(layout: Layout, all_values: np.ndarray, z: np.ndarray, panel: np.ndarray) -> None:
     for block in layout.blocks:
         rows, columns, adds = block[b.ROWS], block[b.COLUMNS], block[b.ADDS]
         source, target = layout.places[block[b.SOURCE] :], layout.places[block[b.TARGET] :]
@@ -91,7 +91,7 @@ def _apply(layout: Layout, all_values: np.ndarray, z: np.ndarray, panel: np.ndar
 
 
 @inlined
-def _write_slope(equation: Equation, signals: np.ndarray, work: Scratch) -> None:
+def write_slope(equation: Equation, signals: np.ndarray, work: Scratch) -> None:
     """The last of the ``signals`` is the bias, without the mean field."""
     bias, varying = signals[-1], equation.varying
     for i in range(len(equation.feedback)):
@@ -101,7 +101,7 @@ def _write_slope(equation: Equation, signals: np.ndarray, work: Scratch) -> None
     for n in range(len(varying.places)):
         equation.values[varying.places[n]] += varying.values[n] * signals[varying.signal[n]]
     signals[-1] = bias
-    _apply(equation.explicit, equation.values, work.numbers, work.panel)
+    apply(equation.explicit, equation.values, work.numbers, work.panel)
 
 
 @inlined
@@ -113,15 +113,24 @@ def _probe(equation: Equation, number: int, z: np.ndarray) -> float:
 
 
 @inlined
-def _add(out: np.ndarray, factor: float, x: np.ndarray) -> None:
+def add(out: np.ndarray, factor: float, x: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] += factor * x[i]
 
 
 @inlined
-def _copy(out: np.ndarray, x: np.ndarray) -> None:
+def copy(out: np.ndarray, x: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = x[i]
+
+
+@inlined
+def euler_weight(parts: int) -> float:
+    """Return the weight in the extrapolation of the result of so many Euler steps."""
+    weight = 1.0
+    for other in range(1, ORDER + 1):
+        weight *= parts / (parts - other) if other != parts else 1.0
+    return weight
 
 
 @compiled
@@ -134,49 +143,51 @@ def march(
     signals: np.ndarray,
     output: np.ndarray,
     saved: np.ndarray,
+    stages: np.ndarray,
     work: Scratch,
 ) -> bool:
     """Take steps of one length, and return whether the state has stayed finite.
 
     ``inverses`` holds the values of the implicit blocks for each length of an Euler step. ``signals`` (steps, moments,
     maps) holds a step's start, and then the later starts of its Euler steps in turn. After step j, the row
-    output[j] ≥ 0 of ``saved`` gets the numbers of ρ, the probes and their integrals.
+    output[j] ≥ 0 of ``saved`` gets the numbers of ρ, the probes and their integrals. Unless ``stages`` is empty, it
+    gets the state at each moment.
     """
     y, slope, probes = work.numbers[: len(z)], work.numbers[len(z) : 2 * len(z)], len(integrals)
     for j in range(len(output)):
-        _copy(work.total, z)
+        copy(work.total, z)
         moment = 0
         for parts in range(1, ORDER + 1):
-            weight, k = 1.0, step / parts
-            for other in range(1, ORDER + 1):
-                weight *= parts / (parts - other) if other != parts else 1.0
-            _copy(y, z)
+            weight, k = euler_weight(parts), step / parts
+            copy(y, z)
             for part in range(parts):
                 moment += part > 0
                 now = signals[j, moment if part else 0]
                 if part or parts == 1:
-                    _write_slope(equation, now, work)
+                    write_slope(equation, now, work)
+                    if len(stages):
+                        copy(stages[j, moment], y)
                 if parts == 1:
-                    _copy(work.first, slope)
+                    copy(work.first, slope)
                 elif part == 0:
-                    _copy(slope, work.first)
+                    copy(slope, work.first)
                 for n in range(probes):
                     integrals[n] += weight * k * now[equation.probes.signal[n]] * _probe(equation, n, y)
                 if equation.commutes:
-                    _add(y, k, slope)
-                _apply(equation.implicit, inverses[parts - 1], y if equation.commutes else slope, work.panel)
+                    add(y, k, slope)
+                apply(equation.implicit, inverses[parts - 1], y if equation.commutes else slope, work.panel)
                 if not equation.commutes:
-                    _add(y, k, slope)
+                    add(y, k, slope)
             for i in range(len(z)):
                 work.total[i] += weight * (y[i] - z[i])
-        _copy(z, work.total)
+        copy(z, work.total)
         size = len(equation.feedback)
         for i in range(size):
             if not abs(z[i]) < GROWN:
                 return False
         if output[j] >= 0:
             row = saved[output[j]]
-            _copy(row[:size], z)
+            copy(row[:size], z)
             for n in range(probes):
                 row[size + n], row[size + probes + n] = _probe(equation, n, z), integrals[n]
     return True

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sse_dask.memory.lab.memory import LabMemory
-from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Propagator, Readings, Sandwich
+from sse_dask.propagation.grid import Grid, StepRule
+from sse_dask.propagation.interface import Propagator, Sandwich
 from sse_dask.propagation.lab.heat import heat_meters, with_approaches
 from sse_dask.propagation.lab.liouvillian import LabLiouvillian
 from sse_dask.propagation.lab.superoperators import packed, unpacked
 from sse_dask.propagation.lab.terminator import Terminator
 from sse_dask.propagation.meters import HeatMeters, all_signals
+from sse_dask.propagation.stepper import Readings, Stepper
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -80,9 +81,12 @@ class LabPropagator(Propagator):
     def reduce(self, states: np.ndarray) -> np.ndarray:
         return self.liouvillian.system.to_plain(unpacked(states[..., : self.levels**2], self.levels))
 
-    def _apply(self, sandwich: Sandwich, state: np.ndarray) -> np.ndarray:
-        A, B = map(self.liouvillian.system.from_plain, sandwich)
-        return packed(A @ unpacked(state.reshape(self.memory.states, -1), self.levels) @ B).ravel()
+    def weights_of(self, operators: np.ndarray) -> np.ndarray:
+        return self._embed(operators)  # since tr(A z) is the product of their packed numbers
+
+    def _apply(self, sandwich: Sandwich, vectors: np.ndarray, *, is_adjoint: bool) -> np.ndarray:
+        A, B = map(self.liouvillian.system.from_plain, sandwich[::-1] if is_adjoint else sandwich)
+        return packed(A @ unpacked(vectors.reshape(-1, self.levels**2), self.levels) @ B).reshape(vectors.shape)
 
     def generator(self) -> np.ndarray:
         of_system = sum(factor * each.toarray() for factor, each in zip(self._constant_signals, self.maps))
@@ -94,22 +98,19 @@ class LabPropagator(Propagator):
                     L += np.kron(G.toarray(), each)
         return L.T
 
-    def _step(self, state: np.ndarray, times: np.ndarray, begin: float) -> tuple[np.ndarray, np.ndarray]:
-        from sse_dask.propagation.lab.stepping import step_through  # imports Numba
-
+    def grid(self, times: np.ndarray, begin: float = 0.0) -> Grid:
         assert self.steps is not None
-        grid = self.liouvillian.grid(self.steps, times, begin)
-        saved, final, _, _ = step_through(self, grid, state.reshape(self.memory.states, -1))
-        return self.reduce(saved), final.ravel()
+        return self.liouvillian.grid(self.steps, times, begin)
+
+    def _stepper(self) -> Stepper:
+        from sse_dask.propagation.lab.stepping import LabStepper  # imports Numba
+
+        return LabStepper(self)
 
     def heat_meters(self) -> HeatMeters:
         return heat_meters(self)
 
-    def _measure(self, state: np.ndarray, times: np.ndarray, weights: np.ndarray, signals: np.ndarray) -> Readings:
-        from sse_dask.propagation.lab.stepping import Probes, step_through  # imports Numba
-
+    def _measure(self, states: np.ndarray, times: np.ndarray, weights: np.ndarray, signals: np.ndarray) -> Readings:
         assert self.steps is not None
-        grid = with_approaches(self.liouvillian.grid(self.steps, times, 0.0), self.steps)
-        start = state.reshape(self.memory.states, -1)
-        saved, _, values, integrals = step_through(self, grid, start, Probes(weights, signals))
-        return Readings(self.reduce(saved), values * all_signals(self.liouvillian.system, times)[:, signals], integrals)
+        readings, _ = self.stepper.read(with_approaches(self.grid(times), self.steps), states, weights, signals)
+        return readings._replace(values=readings.values * all_signals(self.liouvillian.system, times)[:, signals])

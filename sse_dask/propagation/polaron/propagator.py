@@ -7,13 +7,13 @@ import numpy as np
 
 from sse_dask.memory.polaron.memory import Modes, PolaronMemory
 from sse_dask.memory.polaron.sectors import Link
-from sse_dask.propagation.grid import StepRule, signals
-from sse_dask.propagation.interface import Propagator, Readings, Sandwich
+from sse_dask.propagation.grid import Grid, StepRule, signals
+from sse_dask.propagation.interface import Propagator, Sandwich
 from sse_dask.propagation.meters import HeatMeters, all_signals
 from sse_dask.propagation.polaron.heat import heat_meters
 from sse_dask.propagation.polaron.liouvillian import Liouvillian, Transfer
+from sse_dask.propagation.stepper import Readings, Stepper
 
-ROWS_AT_ONCE = 4  # of a jump matrix, in its product with a block. It is also a whole number of vector registers
 _WITHOUT_BATH = Modes(np.zeros(1), np.ones(1), np.ones(1), np.arange(1))
 
 
@@ -29,15 +29,13 @@ def _unpacking(partner: np.ndarray, *, is_population: bool) -> np.ndarray:
 class PolaronPropagator(Propagator):
     """The propagator of a Liouvillian and a memory. Without a memory, it solves the Lindblad equation alone.
 
-    Block i of a real state x is z = x[numbers[i]] @ unpack[i], and x[numbers[i]] = Re(z @ pack[i]). The compiled steps
-    take the blocks as the rows of one array, padded with zeros to a common width.
+    Block i of a real state x is z = x[numbers[i]] @ unpack[i], and x[numbers[i]] = Re(z @ pack[i]).
     """
 
     def __init__(self, liouvillian: Liouvillian, memory: PolaronMemory | None, steps: StepRule | None) -> None:
         super().__init__(len(liouvillian.level), steps)
         self.liouvillian, self.memory, upper = liouvillian, memory, liouvillian.upper
         self.blocks = [memory.modes[liouvillian.sector(element)] if memory else _WITHOUT_BATH for element in upper]
-        self.width = ROWS_AT_ONCE * -(-max(len(block.rates) for block in self.blocks) // ROWS_AT_ONCE)
         self.unpack = [_unpacking(block.partner, is_population=a == b) for (a, b), block in zip(upper, self.blocks)]
         self.pack = [unpack.conj().T / (np.abs(unpack) ** 2).sum(1) for unpack in self.unpack]
         ends = np.cumsum([len(unpack) for unpack in self.unpack])
@@ -56,15 +54,6 @@ class PolaronPropagator(Propagator):
             return dict.fromkeys(links, np.eye(1))
         within = {(a, b): np.eye(len(self.memory.modes[a].rates)) for a, b in links if a == b}
         return within | self.memory.jumps(link for link in links if link not in within)
-
-    def padded(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
-        rows = np.zeros((len(blocks), self.width), complex)
-        for row, block in zip(rows, blocks):
-            row[: len(block)] = block
-        return rows
-
-    def _packed(self, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate([(row[: len(pack)] @ pack).real for row, pack in zip(rows, self.pack)])
 
     def _embed(self, rho: np.ndarray) -> np.ndarray:
         rho, parts = self.liouvillian.system.from_plain(rho), []
@@ -86,14 +75,26 @@ class PolaronPropagator(Propagator):
         unpack = self.unpack[source]
         return self.numbers[source], unpack.conj()[:, self.blocks[source].partner] if is_conjugate else unpack
 
-    def _apply(self, sandwich: Sandwich, state: np.ndarray) -> np.ndarray:
+    def weights_of(self, operators: np.ndarray) -> np.ndarray:
+        A, parts = self.liouvillian.system.from_plain(operators)[..., None], []
+        for (a, b), block, unpack in zip(self.liouvillian.upper, self.blocks, self.unpack):
+            readout = unpack @ block.readout
+            parts.append(A[..., b, a, :] * readout + (a != b) * A[..., a, b, :] * readout.conj())
+        return np.concatenate(parts, -1)
+
+    def _apply(self, sandwich: Sandwich, vectors: np.ndarray, *, is_adjoint: bool) -> np.ndarray:
         liouvillian, transfers = self.liouvillian, self.liouvillian.transfers_of(sandwich)
-        jumps, parts = self.jumps(transfers), np.zeros((2, len(self.blocks), self.width), complex)
+        jumps, result = self.jumps(transfers), np.zeros(vectors.shape, complex)
         for transfer in transfers:
-            numbers, unpack = self.source(transfer)
-            moved = state[numbers] @ unpack @ jumps[liouvillian.link(transfer)]
-            parts[:, liouvillian.places[transfer.target][0], : len(moved)] += transfer.factors[:, None] * moved
-        return self._packed(parts[0]) + 1j * self._packed(parts[1])
+            (source, unpack), place = self.source(transfer), liouvillian.places[transfer.target][0]
+            jump, pack, target = jumps[liouvillian.link(transfer)], self.pack[place], self.numbers[place]
+            if is_adjoint:
+                moved, target = vectors[:, target] @ pack.T @ jump.T @ unpack.T, source
+            else:
+                moved = vectors[:, source] @ unpack @ jump @ pack
+            real, imaginary = np.multiply.outer(transfer.factors, moved).real
+            result[:, target] += real + 1j * imaginary
+        return result
 
     def generator(self) -> np.ndarray:
         liouvillian, system = self.liouvillian, self.liouvillian.system
@@ -117,29 +118,18 @@ class PolaronPropagator(Propagator):
             matrix[numbers, self.numbers[target]] += (unpack @ jump @ self.pack[target]).real
         return matrix
 
-    def _stepped(
-        self, state: np.ndarray, times: np.ndarray, begin: float, weights: np.ndarray, signals: np.ndarray
-    ) -> tuple[Readings, np.ndarray]:
-        """Return the readings of these meters without their signals, and the last state."""
-        from sse_dask.propagation.polaron.stepping import step_through  # imports Numba
-
+    def grid(self, times: np.ndarray, begin: float = 0.0) -> Grid:
         assert self.steps is not None
-        z = self.padded([state[numbers] @ unpack for numbers, unpack in zip(self.numbers, self.unpack)])
-        upper, values, integrals = step_through(
-            self, self.liouvillian.grid(self.steps, times, begin), z, weights, signals
-        )
-        rho = np.empty((len(times), self.levels, self.levels), complex)
-        rows, columns = np.transpose(self.liouvillian.upper)
-        rho[:, columns, rows], rho[:, rows, columns] = upper.conj(), upper
-        return Readings(self.liouvillian.system.to_plain(rho), values, integrals), self._packed(z)
+        return self.liouvillian.grid(self.steps, times, begin)
 
-    def _step(self, state: np.ndarray, times: np.ndarray, begin: float) -> tuple[np.ndarray, np.ndarray]:
-        readings, final = self._stepped(state, times, begin, np.zeros((0, self.size)), np.zeros(0, int))
-        return readings.rho, final
+    def _stepper(self) -> Stepper:
+        from sse_dask.propagation.polaron.stepping import PolaronStepper  # imports Numba
+
+        return PolaronStepper(self)
 
     def heat_meters(self) -> HeatMeters:
         return heat_meters(self)
 
-    def _measure(self, state: np.ndarray, times: np.ndarray, weights: np.ndarray, signals: np.ndarray) -> Readings:
-        readings, _ = self._stepped(state, times, 0.0, weights, signals)
+    def _measure(self, states: np.ndarray, times: np.ndarray, weights: np.ndarray, signals: np.ndarray) -> Readings:
+        readings, _ = self.stepper.read(self.grid(times), states, weights, signals)
         return readings._replace(values=readings.values * all_signals(self.liouvillian.system, times)[:, signals])

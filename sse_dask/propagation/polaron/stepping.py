@@ -1,284 +1,130 @@
-"""Stepping a state through time, with Krogstad's exponential Runge-Kutta scheme of the fourth order.
+"""Taking a polaron propagator's steps with the compiled kernel.
 
-Each mode's own rate, with the bias at the middle of the step, is integrated exactly. The fastest modes of the bath
-therefore set no limit on the step. Arrays of states are (elements, width).
+The kernel takes the blocks of a state as the rows of one complex array, padded with zeros to a common width.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from sse_dask.compiling import compiled, inlined
 from sse_dask.propagation.grid import Grid
-from sse_dask.propagation.grid import signals as signals_at
-from sse_dask.propagation.polaron.propagator import ROWS_AT_ONCE, PolaronPropagator
+from sse_dask.propagation.meters import all_signals
+from sse_dask.propagation.polaron.adjoint import march_back
+from sse_dask.propagation.polaron.kernel import ROWS_AT_ONCE, Equation, Meters, Scratch, march
+from sse_dask.propagation.polaron.propagator import PolaronPropagator
+from sse_dask.propagation.stepper import FIRST_TERM, INSIDE, Readings, Stepper, Steps
 
-CHUNK = 2**14  # steps whose tables are in memory at once
-INSIDE = 1e-7  # of a step: how far from its ends the drive is read, since it may jump there
-SERIES_BELOW = 0.25  # of |z|², where the recurrence of the φ functions would cancel
-SERIES_TERMS = 12
-
-
-class Equation(NamedTuple):
-    rates: np.ndarray
-    readout: np.ndarray
-    partner: np.ndarray
-    bias_coupling: np.ndarray  # (elements,): the frequency that a unit of bias gives each
-    feedback: np.ndarray  # (elements,): the bias that each adds through the mean field
-    jumps: np.ndarray  # (links, width, 2, width): real and imaginary parts apart, so that the product vectorizes
-    transfers: np.ndarray  # (n, 4): the source, whether it is conjugated, the target and the link
-    factors: np.ndarray  # (n, signals)
+STAGES = 4
 
 
-class Meters(NamedTuple):
-    """Linear functions of the state that are read at the outputs, and integrated over time with their signals."""
+class PolaronStepper(Stepper):
+    moments = np.array([INSIDE, 0.5, 1 - INSIDE])
 
-    rows: np.ndarray  # (n, width): the weights of one meter on one element, of which the real part counts
-    places: np.ndarray  # (n, 3): the meter, the element and the signal. The bias follows the other signals
-    totals: np.ndarray  # (meters,): the integrals so far
-    values: np.ndarray  # (times, meters)
-    integrals: np.ndarray  # (times, meters)
+    def __init__(self, propagator: PolaronPropagator) -> None:
+        self.liouvillian, self.blocks, self.numbers = propagator.liouvillian, propagator.blocks, propagator.numbers
+        self.pack, self.unpack, self.size = propagator.pack, propagator.unpack, propagator.size
+        self.width = ROWS_AT_ONCE * -(-max(len(block.rates) for block in self.blocks) // ROWS_AT_ONCE)
+        self.shape = len(self.blocks), self.width
+        self.equation = self._equation(propagator)
 
+    def _padded(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+        rows = np.zeros((*blocks[0].shape[:-1], *self.shape), complex)
+        for i, block in enumerate(blocks):
+            rows[..., i, : block.shape[-1]] = block
+        return rows
 
-class Scratch(NamedTuple):
-    half_decay: np.ndarray  # exp(rates · h/2), without the bias
-    phi: np.ndarray  # (7, elements, width): exp, φ1 and φ2 of half a step, then exp, φ1, φ2 and φ3 of a whole one
-    slopes: np.ndarray  # (4, elements, width)
-    stage: np.ndarray
-    source: np.ndarray  # (width,)
-    sums: np.ndarray  # (elements, 2, width)
+    def _equation(self, propagator: PolaronPropagator) -> Equation:
+        liouvillian, system, width = self.liouvillian, self.liouvillian.system, self.width
+        matrices = propagator.jumps(liouvillian.transfers)
+        numbers, jumps = {link: i for i, link in enumerate(matrices)}, np.zeros((len(matrices), width, 2, width))
+        for jump, matrix in zip(jumps, matrices.values()):
+            rows, columns = matrix.shape
+            jump[:rows, 0, :columns], jump[:rows, 1, :columns] = matrix.real, matrix.imag
+        places = liouvillian.places
+        transfers = [
+            (*places[transfer.source], places[transfer.target][0], numbers[liouvillian.link(transfer)])
+            for transfer in liouvillian.transfers
+        ]
+        signal_count = FIRST_TERM + len(system.terms) + len(system.pulsed_dissipators)
+        return Equation(
+            self._padded([block.rates + rate for block, rate in zip(self.blocks, liouvillian.own_rate)]),
+            self._padded([block.readout for block in self.blocks]),
+            np.array([[*block.partner, *range(len(block.partner), width)] for block in self.blocks]),
+            liouvillian.bias_coupling,
+            np.array([-4 * system.mean_field * system.s[a] * (a == b) for a, b in liouvillian.upper], float),
+            jumps,
+            np.array(transfers, int).reshape(-1, 4),
+            np.array([transfer.factors for transfer in liouvillian.transfers], complex).reshape(-1, signal_count),
+        )
 
+    @cached_property
+    def _transposed(self) -> Equation:
+        return self.equation._replace(jumps=np.ascontiguousarray(self.equation.jumps.swapaxes(1, 3)))
 
-@inlined
-def _phi(z: complex, exponential: complex) -> tuple[complex, complex, complex]:
-    """Return φ1, φ2 and φ3, where φ_k(z) = Σ_n z^n / (n + k)!."""
-    size = z.real**2 + z.imag**2
-    if size > SERIES_BELOW:
-        inverse = z.conjugate() * (1 / size)
-        phi1 = (exponential - 1) * inverse
-        phi2 = (phi1 - 1) * inverse
-        return phi1, phi2, (phi2 - 0.5) * inverse
-    phi3 = 1 + 0j
-    for n in range(SERIES_TERMS + 2, 3, -1):
-        phi3 = 1 + phi3 * z * (1 / n)
-    phi3 = phi3 * (1 / 6)
-    phi2 = 0.5 + z * phi3
-    return 1 + z * phi2, phi2, phi3
+    def _signals(self, t: np.ndarray) -> np.ndarray:
+        return all_signals(self.liouvillian.system, t)
 
+    @property
+    def stage_bytes(self) -> int:
+        return STAGES * self.equation.rates.nbytes
 
-@inlined
-def _prepare(equation: Equation, h: float, bias: float, is_new_step: bool, work: Scratch) -> None:
-    phi = work.phi
-    for i in range(len(equation.rates)):
-        if not is_new_step and equation.bias_coupling[i] == 0:
-            continue
-        turn = np.exp(-0.5j * h * bias * equation.bias_coupling[i])
-        for m in range(equation.rates.shape[1]):
-            if is_new_step:
-                work.half_decay[i, m] = np.exp(0.5 * h * equation.rates[i, m])
-            z, half = h * (equation.rates[i, m] - 1j * bias * equation.bias_coupling[i]), work.half_decay[i, m] * turn
-            phi1, phi2, phi3 = _phi(0.5 * z, half)
-            phi[0, i, m], phi[1, i, m], phi[2, i, m] = half, phi1, phi2
-            # From half a step to a whole one.
-            phi[3, i, m], phi[4, i, m] = half * half, 0.5 * (half + 1) * phi1
-            phi[5, i, m] = 0.25 * ((half + 1) * phi2 + phi1)
-            phi[6, i, m] = 0.125 * ((half + 1) * phi3 + phi2 + 0.5 * phi1)
+    def _to_blocks(self, vectors: np.ndarray, *, is_adjoint: bool = False) -> np.ndarray:
+        matrices = [pack.T for pack in self.pack] if is_adjoint else self.unpack
+        return self._padded([vectors[:, numbers] @ matrix for numbers, matrix in zip(self.numbers, matrices)])
 
+    def _from_blocks(self, z: np.ndarray, *, is_adjoint: bool = False) -> np.ndarray:
+        matrices = [unpack.T for unpack in self.unpack] if is_adjoint else self.pack
+        return np.hstack([(z[:, i, : len(matrix)] @ matrix).real for i, matrix in enumerate(matrices)])
 
-@inlined
-def _element(equation: Equation, state: np.ndarray, i: int) -> complex:
-    total = 0j
-    for m in range(state.shape[1]):
-        total += state[i, m] * equation.readout[i, m]
-    return total
+    def _scratch(self) -> Scratch:
+        elements, width = self.shape
+        arrays = (np.empty((*count, elements, width), complex) for count in ((), (7,), (STAGES,), ()))
+        return Scratch(*arrays, np.empty(width, complex), np.empty((elements, 2, width)))  # type: ignore[call-arg]
 
+    def _meters(self, weights: np.ndarray, signals: np.ndarray, z: np.ndarray, outputs: int) -> list[Meters]:
+        """Return the meters of each state. They hold the first readings, since the first time may be the start."""
+        rows = self._to_blocks(weights, is_adjoint=True)
+        meter, element = np.nonzero(rows.any(-1))
+        shared = rows[meter, element], np.column_stack([meter, element, signals[meter]])
+        first = np.tensordot(z, rows, ((1, 2), (1, 2))).real
+        values = np.repeat(first[:, None], outputs, 1)
+        return [Meters(*shared, np.zeros(len(weights)), each, np.zeros(each.shape)) for each in values]
 
-@inlined
-def _reading(meters: Meters, n: int, state: np.ndarray) -> float:
-    total, i = 0.0, meters.places[n, 1]
-    for m in range(state.shape[1]):
-        total += state[i, m].real * meters.rows[n, m].real - state[i, m].imag * meters.rows[n, m].imag
-    return total
+    def _stages(self, count: int, steps: int) -> np.ndarray:
+        return np.empty((count, steps, STAGES, *self.shape), complex)
 
+    def read(
+        self, grid: Grid, states: np.ndarray, weights: np.ndarray, signals: np.ndarray
+    ) -> tuple[Readings, np.ndarray]:
+        z, work, outputs, no_stages = self._to_blocks(states), self._scratch(), len(grid.times), self._stages(1, 0)[0]
+        upper = np.repeat((z * self.equation.readout).sum(-1)[:, None], outputs, 1)
+        meters = self._meters(weights, signals, z, outputs)
+        for steps in self.chunks(grid):
+            for state, saved, own in zip(z, upper, meters):
+                march(self.equation, state, steps.lengths, steps.signals, steps.output, saved, own, no_stages, work)
+        rho = np.empty((len(z), outputs, *self.liouvillian.rho.shape), complex)
+        rows, columns = np.transpose(self.liouvillian.upper)
+        rho[..., columns, rows], rho[..., rows, columns] = upper.conj(), upper
+        values, integrals = np.array([own.values for own in meters]), np.array([own.integrals for own in meters])
+        return Readings(self.liouvillian.system.to_plain(rho), values, integrals), self._from_blocks(z)
 
-@compiled
-def _integrate(meters: Meters, state: np.ndarray, length: float, bias: float, signals: np.ndarray) -> None:
-    for n in range(len(meters.rows)):
-        signal = signals[meters.places[n, 2]] if meters.places[n, 2] < len(signals) else bias
-        meters.totals[meters.places[n, 0]] += length * signal * _reading(meters, n, state)
+    @cached_property
+    def _no_meters(self) -> Meters:
+        return self._meters(np.zeros((0, self.size)), np.zeros(0, int), np.zeros((1, *self.shape)), 0)[0]
 
+    def advance(self, steps: Steps, states: np.ndarray, *, keeps_stages: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        z, work, count = self._to_blocks(states), self._scratch(), len(steps.lengths)
+        stages, no_output = self._stages(len(z), count * keeps_stages), (np.full(count, -1), work.stage)
+        for state, own in zip(z, stages):
+            march(self.equation, state, steps.lengths, steps.signals, *no_output, self._no_meters, own, work)
+        return self._from_blocks(z), stages
 
-@compiled
-def _record(meters: Meters, state: np.ndarray, output: int) -> None:
-    for meter in range(len(meters.totals)):
-        meters.values[output, meter], meters.integrals[output, meter] = 0.0, meters.totals[meter]
-    for n in range(len(meters.rows)):
-        meters.values[output, meters.places[n, 0]] += _reading(meters, n, state)
-
-
-@inlined
-def _mean_field(equation: Equation, state: np.ndarray) -> float:
-    bias = 0.0
-    for i in range(len(state)):
-        if equation.feedback[i]:
-            bias += equation.feedback[i] * _element(equation, state, i).real
-    return bias
-
-
-@inlined
-def _add_product(z: np.ndarray, matrix: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
-    for m in range(0, len(z), ROWS_AT_ONCE):
-        a, b, c, d = z[m], z[m + 1], z[m + 2], z[m + 3]
-        for n in range(len(real)):
-            ar, ai, br, bi = matrix[m, 0, n], matrix[m, 1, n], matrix[m + 1, 0, n], matrix[m + 1, 1, n]
-            cr, ci, dr, di = matrix[m + 2, 0, n], matrix[m + 2, 1, n], matrix[m + 3, 0, n], matrix[m + 3, 1, n]
-            real[n] += (a.real * ar - a.imag * ai + (b.real * br - b.imag * bi)) + (
-                c.real * cr - c.imag * ci + (d.real * dr - d.imag * di)
-            )
-            imag[n] += (a.real * ai + a.imag * ar + (b.real * bi + b.imag * br)) + (
-                c.real * ci + c.imag * cr + (d.real * di + d.imag * dr)
-            )
-
-
-@compiled
-def _slope(
-    equation: Equation, state: np.ndarray, bias: float, signals: np.ndarray, out: np.ndarray, work: Scratch
-) -> None:
-    """Write into ``out`` all of dz/dt but the part that is integrated exactly. ``bias`` is what that part lacks."""
-    elements, width = state.shape
-    sums = work.sums
-    for i in range(elements):
-        for m in range(width):
-            sums[i, 0, m] = sums[i, 1, m] = 0.0
-    for n in range(len(equation.factors)):
-        source, is_conjugate, target, link = equation.transfers[n]
-        scale = 0j
-        for signal in range(len(signals)):
-            scale += signals[signal] * equation.factors[n, signal]
-        for m in range(width):
-            value = state[source, equation.partner[source, m]].conjugate() if is_conjugate else state[source, m]
-            work.source[m] = scale * value
-        _add_product(work.source, equation.jumps[link], sums[target, 0], sums[target, 1])
-    bias += _mean_field(equation, state)
-    for i in range(elements):
-        turn = -1j * bias * equation.bias_coupling[i]
-        for m in range(width):
-            out[i, m] = complex(sums[i, 0, m], sums[i, 1, m]) + turn * state[i, m]
-
-
-@inlined
-def _combine(stage: int, z: np.ndarray, h: float, work: Scratch) -> None:
-    """Compute the state at which the next slope is taken, or after the last stage the new state."""
-    phi, k = work.phi, work.slopes
-    for i in range(z.shape[0]):
-        for m in range(z.shape[1]):
-            first = k[0, i, m]
-            if stage == 0:
-                work.stage[i, m] = phi[0, i, m] * z[i, m] + 0.5 * h * phi[1, i, m] * first
-            elif stage == 1:
-                work.stage[i, m] += h * phi[2, i, m] * (k[1, i, m] - first)
-            elif stage == 2:
-                forced = phi[4, i, m] * first + 2 * phi[5, i, m] * (k[2, i, m] - first)
-                work.stage[i, m] = phi[3, i, m] * z[i, m] + h * forced
-            else:
-                middle, last = k[1, i, m] + k[2, i, m], k[3, i, m]
-                forced = phi[4, i, m] * first + phi[5, i, m] * (2 * middle - 3 * first - last)
-                z[i, m] = phi[3, i, m] * z[i, m] + h * (forced + 4 * phi[6, i, m] * (first - middle + last))
-
-
-@compiled
-def _march(
-    equation: Equation,
-    z: np.ndarray,
-    steps: np.ndarray,
-    bias: np.ndarray,
-    signals: np.ndarray,
-    output: np.ndarray,
-    saved: np.ndarray,
-    meters: Meters,
-    work: Scratch,
-) -> None:
-    """Take the steps. ``bias`` and ``signals`` hold their start, middle and end. Step j is saved if output[j] ≥ 0."""
-    h, exact_bias = 0.0, 0.0
-    for j in range(len(steps)):
-        is_new_step = abs(steps[j] - h) > 1e-12 * steps[j]
-        if is_new_step:
-            h = steps[j]
-        wanted = bias[j, 1] + _mean_field(equation, z)
-        if is_new_step or wanted != exact_bias:
-            exact_bias = wanted
-            _prepare(equation, h, exact_bias, is_new_step, work)
-        for stage in range(4):
-            when = (stage + 1) // 2
-            state = z if stage == 0 else work.stage
-            _slope(equation, state, bias[j, when] - exact_bias, signals[j, when], work.slopes[stage], work)
-            if len(meters.rows):  # an integral is a mode with the rate 0, for which the scheme is the classical one
-                _integrate(meters, state, h / 3 if when == 1 else h / 6, bias[j, when], signals[j, when])
-            _combine(stage, z, h, work)
-        if output[j] >= 0:
-            for i in range(len(z)):
-                saved[output[j], i] = _element(equation, z, i)
-            if len(meters.rows):
-                _record(meters, z, output[j])
-
-
-def _equation(propagator: PolaronPropagator) -> Equation:
-    liouvillian, system, width = propagator.liouvillian, propagator.liouvillian.system, propagator.width
-    matrices = propagator.jumps(liouvillian.transfers)
-    numbers, jumps = {link: i for i, link in enumerate(matrices)}, np.zeros((len(matrices), width, 2, width))
-    for jump, matrix in zip(jumps, matrices.values()):
-        rows, columns = matrix.shape
-        jump[:rows, 0, :columns], jump[:rows, 1, :columns] = matrix.real, matrix.imag
-    places, blocks = liouvillian.places, propagator.blocks
-    transfers = [
-        (*places[transfer.source], places[transfer.target][0], numbers[liouvillian.link(transfer)])
-        for transfer in liouvillian.transfers
-    ]
-    signal_count = 2 + len(system.terms) + len(system.pulsed_dissipators)
-    return Equation(
-        propagator.padded([block.rates + rate for block, rate in zip(blocks, liouvillian.own_rate)]),
-        propagator.padded([block.readout for block in blocks]),
-        np.array([[*block.partner, *range(len(block.partner), width)] for block in blocks]),
-        liouvillian.bias_coupling,
-        np.array([-4 * system.mean_field * system.s[a] * (a == b) for a, b in liouvillian.upper], float),
-        jumps,
-        np.array(transfers, int).reshape(-1, 4),
-        np.array([transfer.factors for transfer in liouvillian.transfers], complex).reshape(-1, signal_count),
-    )
-
-
-def _meters(propagator: PolaronPropagator, weights: np.ndarray, signals: np.ndarray, outputs: int) -> Meters:
-    rows = np.zeros((len(weights), len(propagator.pack), propagator.width), complex)
-    for i, (pack, numbers) in enumerate(zip(propagator.pack, propagator.numbers)):
-        rows[:, i, : len(pack)] = weights[:, numbers] @ pack.T
-    meter, element = np.nonzero(rows.any(-1))
-    places = np.column_stack([meter, element, signals[meter]])
-    return Meters(rows[meter, element], places, np.zeros(len(weights)), *np.zeros((2, outputs, len(weights))))
-
-
-def step_through(
-    propagator: PolaronPropagator, grid: Grid, z: np.ndarray, weights: np.ndarray, signals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Advance the padded blocks ``z`` in place to the grid's end, and return the upper elements at its times.
-
-    Also return what the ``weights`` read from the real state then, and the integrals of that times its signal.
-    """
-    equation, system = _equation(propagator), propagator.liouvillian.system
-    elements, width = z.shape
-    work = Scratch(
-        np.empty_like(z),
-        np.empty((7, elements, width), complex),
-        np.empty((4, elements, width), complex),
-        np.empty_like(z),
-        np.empty(width, complex),
-        np.empty((elements, 2, width)),
-    )
-    saved = np.tile((z * equation.readout).sum(1), (len(grid.times), 1))
-    meters = _meters(propagator, weights, signals, len(grid.times))
-    if len(weights):
-        _record(meters, z, 0)  # the first time may be the start
-    for first in range(0, grid.steps, CHUNK):
-        starts, steps, output = grid.part(first, min(first + CHUNK, grid.steps))
-        t = starts[:, None] + steps[:, None] * np.array([INSIDE, 0.5, 1 - INSIDE])
-        _march(equation, z, steps, system.drive.bias(t), signals_at(system, t), output, saved, meters, work)
-    return saved, meters.values, meters.integrals
+    def retreat(
+        self, steps: Steps, weights: np.ndarray, stages: np.ndarray | None = None, terms: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        rows, work = self._to_blocks(weights, is_adjoint=True), self._scratch()
+        derivatives = np.zeros((len(steps.lengths), FIRST_TERM + terms))
+        for row, own in zip(rows, self._stages(len(rows), 0) if stages is None else stages):
+            march_back(self._transposed, row, steps.lengths, steps.signals, own, derivatives, work)
+        return self._from_blocks(rows, is_adjoint=True), derivatives[:, FIRST_TERM:]

@@ -1,0 +1,93 @@
+"""The gradient of a final expectation value with respect to piecewise constant amplitudes, by the adjoint equation.
+
+The steps are cut into segments. A first pass keeps only the states between them, the *checkpoints*. The pass backwards
+repeats each segment to get its stages. With segments of about √n steps, that needs the memory of about √n states.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sse_dask.physics.inputs.functions import Rows
+from sse_dask.physics.models.system import System, Term
+from sse_dask.physics.pulses.schedule import SingleDrive
+from sse_dask.propagation.grid import StepRule
+from sse_dask.propagation.interface import Propagator
+from sse_dask.propagation.lab.superoperators import packed, unpacked
+from sse_dask.propagation.stepper import FIRST_TERM, Steps
+
+SEGMENT_BYTES = 2**21  # that the stages of a segment may always take
+PEAK_RATIO = 2**0.5  # between the amplitudes for which steps are laid out
+NEGLIGIBLE = 1e-13  # of the largest singular value of an objective
+
+
+def slice_edges(duration: float, slices: int) -> np.ndarray:
+    return np.linspace(0, duration, slices + 1)
+
+
+def with_pulses(system: System, controls: Sequence[np.ndarray], amplitudes: np.ndarray, duration: float) -> System:
+    """Return the system with Σ_c amplitudes[c, n] controls[c] added to H in the n-th of equal slices."""
+    t = np.repeat(slice_edges(duration, amplitudes.shape[1]), 2)[1:-1]
+    pulses = (SingleDrive(epsilon=Rows(np.column_stack([t, np.repeat(row, 2)]))) for row in amplitudes)
+    return replace(system, terms=(*map(Term, controls, pulses), *system.terms))
+
+
+def peaks(controls: Sequence[np.ndarray], amplitudes: np.ndarray, duration: float) -> tuple[float, ...]:
+    """Return a bound on each control's amplitudes. It lies on a ladder, so that nearby pulses take the same steps."""
+    least = np.array([1 / (math.pi * duration * (np.linalg.norm(V, 2) or 1.0)) for V in controls])
+    rungs = np.ceil(np.log(np.maximum(np.abs(amplitudes).max(1) / least, 1)) / np.log(PEAK_RATIO) - 0.3) + 0.3
+    return tuple((least * PEAK_RATIO**rungs).tolist())
+
+
+def with_peaks(
+    system: System, controls: Sequence[np.ndarray], bounds: Sequence[float], duration: float, slices: int
+) -> System:
+    """Return the system for which steps are laid out. Its pulses are at their bounds, first above and then below."""
+    return with_pulses(system, controls, np.outer(bounds, np.where(np.arange(slices) < slices / 2, 1, -1)), duration)
+
+
+def with_slices(rule: StepRule, duration: float, slices: int) -> StepRule:
+    return replace(rule, jumps=tuple(slice_edges(duration, slices)[1:-1].tolist()))
+
+
+def fewest_pairs(starts: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the fewest Hermitian pairs with the same sum of Re tr(target Λ(start)), for any evolution Λ."""
+    x, w, levels = packed(starts), packed(targets), starts.shape[-1]
+    (Q, R), (P, T) = np.linalg.qr(np.vstack([x.real, x.imag]).T), np.linalg.qr(np.vstack([w.real, -w.imag]).T)
+    U, sigma, Vh = np.linalg.svd(R @ T.T)
+    count = max(np.count_nonzero(sigma > NEGLIGIBLE * sigma[0]), 1)
+    return unpacked((Q @ U).T[:count], levels), unpacked((sigma[:, None] * Vh @ P.T)[:count], levels)
+
+
+def gradient(
+    propagator: Propagator, amplitudes: np.ndarray, duration: float, starts: np.ndarray, targets: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return Σ tr(target ρ(duration)) over Hermitian pairs, and its derivative with respect to the amplitudes.
+
+    The amplitudes (controls, slices) replace the signals of the first terms of the propagator's H. Its rule for the
+    steps must come from ``with_slices``.
+    """
+    stepper, grid = propagator.stepper, propagator.grid(np.array([duration]))
+    controls, slices = amplitudes.shape
+    states, weights = propagator.embed(starts).real, propagator.weights_of(targets).real
+    stage_bytes = len(states) * stepper.stage_bytes
+    length = max(math.isqrt(grid.steps * states.nbytes // stage_bytes), SEGMENT_BYTES // stage_bytes, 1)
+
+    def segment(first: int) -> tuple[Steps, np.ndarray]:
+        steps = stepper.steps(grid, max(first, 0), first + length)
+        numbers = np.minimum(steps.middles * (slices / duration), slices - 1).astype(int)
+        steps.signals[..., FIRST_TERM : FIRST_TERM + controls] = amplitudes.T[numbers, None]
+        return steps, numbers
+
+    firsts = range(grid.steps - length, -length, -length)  # from the last segment, which is a whole one
+    checkpoints, value, derivative = [states], None, np.zeros((slices, controls))
+    for first in firsts[:0:-1]:
+        checkpoints.append(stepper.advance(segment(first)[0], checkpoints[-1])[0])
+    for steps, numbers in map(segment, firsts):
+        states, stages = stepper.advance(steps, checkpoints.pop(), keeps_stages=True)
+        value = float(np.vdot(weights, states)) if value is None else value
+        weights, of_steps = stepper.retreat(steps, weights, stages, controls)
+        np.add.at(derivative, numbers, of_steps)
+    return value or 0.0, derivative.T
