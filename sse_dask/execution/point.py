@@ -125,7 +125,8 @@ class Point:
     @property
     def share_done(self) -> float:
         """The share of the point's work that is done, for the progress bar."""
-        return min(self.progress.batches / self.expected, 0.99) / (2 if self.run.sampling.verify else 1)
+        share = self.rules.solver.share_done(self.splitter.job.plan, min(self.progress.batches / self.expected, 0.99))
+        return share / (2 if self.run.sampling.verify else 1)
 
     # Handing out blocks.
 
@@ -248,19 +249,21 @@ class Point:
         """Start sampling with another plan. The old plan's estimate is kept meanwhile, if it was more than a pilot."""
         old = self.record.progress
         if old is not None and old.stack:
-            old_solver = self.run.solver_named(old.method, self.problem)
-            is_wanted = self._has_new_goal or old.version != old_solver.version  # and not a step on the way
-            is_pilot = not is_wanted and old.batches <= old_solver.first_round(old.plan(old_solver))
-            if not is_pilot and self.record.kept is None:
-                self.record = replace(self.record, kept=old.estimate(old_solver))
-            solver = self.rules.solver
-            change = (
-                f"{old_solver.describe(old.plan(old_solver))} must give way to {solver.describe(progress.plan(solver))}"
-            )
-            level = logging.WARNING if self._has_new_goal and solver.is_random else logging.INFO
-            log.log(level, "At %s %s. The old result stays until the new one replaces it.", self.spec.label, change)
+            self._keep(old, progress)
         self.expected = 1.0
         self._sample(progress)
+
+    def _keep(self, old: Progress, new: Progress) -> None:
+        old_solver, solver, kept = self.run.solver_named(old.method, self.problem), self.rules.solver, self.record.kept
+        plan, has_room = old.plan(old_solver), kept is None or not kept.samples  # as an interim estimate has none
+        is_wanted = self._has_new_goal or old.version != old_solver.version  # and not a step on the way
+        is_pilot = not is_wanted and old.batches <= old_solver.first_round(plan)
+        if has_room and (old_solver.is_interim(plan) or not is_pilot):
+            self.record = replace(self.record, kept=old.estimate(old_solver))
+        change = f"{old_solver.describe(plan)} must give way to {solver.describe(new.plan(solver))}"
+        is_news = self._has_new_goal and solver.is_random and not old_solver.is_interim(plan)
+        level = logging.WARNING if is_news else logging.INFO
+        log.log(level, "At %s %s. The old result stays until the new one replaces it.", self.spec.label, change)
 
     def _kept(self) -> Assessment | None:
         """Return the assessment of the kept estimate, unless that is outdated and may therefore not stand in."""

@@ -58,7 +58,7 @@ def second_solvers(answer: FirstAnswer, first: Record) -> list[BoundedRules]:
         solver = point.run.solver_named(first.progress.method, point.problem)
         seconds = first.progress.batches * batch_seconds(solver, first.progress.plan(solver))
     brief = answer.brief(allowed_seconds(seconds))
-    solvers = independent_solvers(point.problem, brief, answer.solver.name, first.defeated)
+    solvers = independent_solvers(answer.problem, brief, answer.solver.name, first.defeated)
     return [BoundedRules(solver, brief.seconds) for solver in solvers]
 
 

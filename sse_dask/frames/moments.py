@@ -19,6 +19,7 @@ def hamiltonians(system: DiagonalSystem, end: float) -> list[np.ndarray]:
     operators = np.array([system.tunnelling, *(term.operator for term in system.terms)])
     times, of_H = np.zeros(1), slice(1, 1 + len(operators))
     if not system.is_constant:
+        end = end if np.isinf(system.period) else system.period
         marks = np.union1d(np.linspace(0, end, 8 * MOMENTS), system.corners(end))
         middles, lengths = (marks[:-1] + marks[1:]) / 2, np.diff(marks)
         area = lengths * (np.abs(signals(system, middles)[:, of_H]) @ np.abs(operators).max((1, 2)))

@@ -15,15 +15,16 @@ from sse_dask.execution.blas import one_blas_thread
 from sse_dask.frames.choice import frame_for_any_hamiltonian
 from sse_dask.frames.interface import Frame, Memory, length_refusal
 from sse_dask.frames.registry import frame_named
-from sse_dask.front.gradients import Controlled, is_stack, matrices
 from sse_dask.memory import files
 from sse_dask.methods.propagating import radians_for
 from sse_dask.paths import PathName, local_path
 from sse_dask.physics.baths.composites import SeveralBaths, as_bath
 from sse_dask.physics.baths.couplings import checked_coupling
 from sse_dask.physics.baths.descriptions import Bath
+from sse_dask.physics.inputs.stacks import is_stack, matrices
 from sse_dask.physics.inputs.states import Matrix, MatrixLike
-from sse_dask.physics.inputs.values import brief, one_positive
+from sse_dask.physics.inputs.values import checked, one_positive
+from sse_dask.physics.models import controlled
 from sse_dask.physics.models.descriptions import CustomModel
 from sse_dask.physics.models.system import System
 from sse_dask.physics.problems.problem import DynamicsProblem
@@ -32,7 +33,7 @@ from sse_dask.physics.pulses.descriptions import Drive
 from sse_dask.propagation import control
 from sse_dask.propagation.closed import without_bath
 from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Pass, Propagator
+from sse_dask.propagation.interface import Parts, Pass
 from sse_dask.spec.questions import increasing
 from sse_dask.spec.sections import Sampling
 from sse_dask.statistics.assessment import FLAGGED_BIAS
@@ -41,15 +42,6 @@ from sse_dask.streams import Streams, new_seed
 USUAL_RANK = 50
 STEP_ERROR = 1e-5  # that the time step aims at
 PAST_HORIZON = 1e-6  # relative. A time that exceeds the horizon by less is rounding, also in single precision
-
-
-def _checked(name: str, check: Any, value: object) -> Any:
-    try:
-        return check(value)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{name} is {brief(value)}, but it {error}.") from None
 
 
 def _coupled_baths(bath: object, coupling: object) -> SeveralBaths:
@@ -63,7 +55,7 @@ def _coupled_baths(bath: object, coupling: object) -> SeveralBaths:
         return described
     if coupling is None and described.own_operator is None:
         raise InputError("The coupling is None. Give the operator S, or list each bath with its own: [(bath, S)].")
-    return SeveralBaths([(described, None if coupling is None else _checked("coupling", checked_coupling, coupling))])
+    return SeveralBaths([(described, None if coupling is None else checked("coupling", checked_coupling, coupling))])
 
 
 def _system(model: CustomModel, baths: SeveralBaths, times: np.ndarray) -> System:
@@ -121,7 +113,9 @@ class BathMemory:
     seed: int
     _baths: SeveralBaths = field(repr=False)
     _parts: tuple[Memory, ...] = field(repr=False)  # none without a bath, and several if a relaxed one settles slowly
-    _controlled: dict[object, Controlled] = field(default_factory=dict, init=False)  # of the last gradient
+    _controlled: dict[object, tuple[Parts, np.ndarray]] = field(
+        default_factory=dict, init=False
+    )  # of the last gradient
 
     def __repr__(self) -> str:
         return f"BathMemory(levels={self.levels}, horizon={self.horizon:g}, rank={self.rank}, frame={self.frame!r})"
@@ -183,7 +177,7 @@ class BathMemory:
         >>> sse.BathMemory.build([(site, np.diag([1, 0])), (site, np.diag([0, 1]))], None, 5, rank=20)
         BathMemory(levels=2, horizon=5, rank=20, frame='polaron')
         """
-        baths, horizon = _coupled_baths(bath, coupling), _checked("horizon", one_positive, horizon)
+        baths, horizon = _coupled_baths(bath, coupling), checked("horizon", one_positive, horizon)
         baths = baths._sampled(0.0, horizon)
         options = Sampling(realizations=1, seed=seed, rank=rank, frame=frame)
         rank, seed = options.rank or USUAL_RANK, new_seed() if options.seed is None else options.seed
@@ -228,9 +222,7 @@ class BathMemory:
             raise InputError(f"This H needs {steps:.3g} time steps, and the limit is {limits.STEPS_WITHOUT_BATH:,}.")
         return rule
 
-    def _propagators(
-        self, system: System, times: np.ndarray, slices: int = 0
-    ) -> tuple[list[tuple[Propagator, np.ndarray]], np.ndarray]:
+    def _propagators(self, system: System, times: np.ndarray, slices: int = 0) -> tuple[Parts, np.ndarray]:
         """Return each part's propagator and start, and at each time the error that exactly known paths reveal."""
         end = times[-1] or self.horizon
         if not self._parts:
@@ -304,7 +296,7 @@ class BathMemory:
         >>> bool(abs(rho[0, 0, 1] - np.exp(-bath.q(4).real) / 2) < 1e-4)
         True
         """
-        times = np.array(_checked("times", increasing, times))
+        times = np.array(checked("times", increasing, times))
         self._check_times(times[0], times[-1])
         model = self._model(hamiltonian, initial, collapse)
         with one_blas_thread(), np.errstate(all="ignore"):
@@ -318,18 +310,17 @@ class BathMemory:
 
     def _prepared(
         self, model: CustomModel, controls: tuple[Matrix, ...], amplitudes: np.ndarray, duration: float
-    ) -> Controlled:
-        """Return the propagators for these controls. A search asks for the same again and again, so they are kept."""
+    ) -> tuple[Parts, np.ndarray]:
+        """Return the ``_propagators`` for these controls. They are kept, since a search asks for them many times."""
         operators, slices = [V.array for V in controls], amplitudes.shape[1]
-        model, peaks = model.sampled(0.0, duration), control.peaks(operators, amplitudes, duration)
+        model, peaks = model.sampled(0.0, duration), controlled.peaks(operators, amplitudes, duration)
         key = model, controls, peaks, duration, slices
         found = self._controlled.get(key)
         if found is None:
             times = np.array([duration])
-            system = control.with_peaks(_system(model, self._baths, times), operators, peaks, duration, slices)
-            parts, (miss,) = self._propagators(system, times, slices)
+            system = controlled.with_peaks(_system(model, self._baths, times), operators, peaks, duration, slices)
             self._controlled.clear()
-            found = self._controlled[key] = Controlled(parts, duration, miss)
+            found = self._controlled[key] = self._propagators(system, times, slices)
         return found
 
     def gradient(
@@ -402,13 +393,13 @@ class BathMemory:
         (0.23, [[0.421, 0.421]])
         """
         operators, pulse = (
-            _checked("controls", control_operators, controls),
-            _checked("amplitudes", amplitude_array, amplitudes),
+            checked("controls", control_operators, controls),
+            checked("amplitudes", amplitude_array, amplitudes),
         )
         if mismatch := "must not have more than two axes." * (pulse.ndim > 2) or shape_mismatch(pulse, len(operators)):
             raise InputError(f"amplitudes {mismatch}")
-        duration, targets = _checked("duration", one_positive, duration), _checked("target", matrices, target)
-        starts = _checked("initial", matrices, initial) if is_stack(initial) else None
+        duration, targets = checked("duration", one_positive, duration), checked("target", matrices, target)
+        starts = checked("initial", matrices, initial) if is_stack(initial) else None
         self._check_times(0.0, duration)
         named = [*(("control", V.array) for V in operators), ("target", targets[0])]
         for name, operator in named + ([] if starts is None else [("initial state", starts[0])]):
@@ -416,6 +407,7 @@ class BathMemory:
         if len(targets) != (count := 1 if starts is None else len(starts)):
             raise InputError(f"initial holds {count} and target {len(targets)} matrices, but they are taken in pairs.")
 
+        calls: list[tuple[object, np.ndarray | None, np.ndarray]]
         if starts is None:
             calls = [(initial, None, targets)]
         elif any(bath.is_relaxed for bath, _ in self._baths.coupled()):  # then each start has baths of its own
@@ -424,10 +416,10 @@ class BathMemory:
             calls = [(np.full(targets.shape[1:], 1 / self.levels), starts, targets)]
         value, derivative, miss = 0.0, np.zeros(pulse.shape), 0.0
         with one_blas_thread(), np.errstate(all="ignore"):
-            for state, *pairs in calls:
-                prepared = self._prepared(self._model(drift, state, collapse), operators, pulse, duration)
-                own_value, own_derivative = prepared.gradient(pulse, *pairs)
-                value, derivative, miss = value + own_value, derivative + own_derivative, max(miss, prepared.miss)
+            for state, own_starts, own_targets in calls:
+                parts, (own_miss,) = self._prepared(self._model(drift, state, collapse), operators, pulse, duration)
+                own_value, own_derivative = control.summed(parts, pulse, duration, own_starts, own_targets)
+                value, derivative, miss = value + own_value, derivative + own_derivative, max(miss, own_miss)
         _check_value(value, miss, starts, targets)
         return value, derivative.reshape(np.shape(amplitudes))
 

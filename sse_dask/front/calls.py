@@ -21,7 +21,7 @@ from sse_dask.physics.inputs.values import brief, is_sequence
 from sse_dask.physics.models.descriptions import Model
 from sse_dask.physics.pulses.descriptions import Drive
 from sse_dask.results.summary import ResultSummary
-from sse_dask.spec.questions import QUESTIONS
+from sse_dask.spec.questions import QUESTIONS, EvolutionSpec
 from sse_dask.spec.run import OPTIONS, Run
 from sse_dask.spec.scan import Scan
 from sse_dask.spec.sections import Sampling
@@ -68,7 +68,7 @@ def described(entry_point: str, arguments: Mapping[str, Any]) -> Run:
         return read_run(arguments["run_file"], arguments["overrides"])
     given, spec = _with_method_as_keywords(entry_point, arguments), SPECS[entry_point]
     model, bath, drive = described_sections(given["model"], given["bath"], given["drive"])
-    if entry_point == "simulate" and drive.epsilon1 is not None and not is_sequence(given["times"]):
+    if issubclass(spec, EvolutionSpec) and drive.epsilon1 is not None and not is_sequence(given["times"]):
         given["points"] = given.pop("times")
     question, sampling = (
         section(**{name: given[name] for name in section.key_names if name in given}) for section in (spec, Sampling)

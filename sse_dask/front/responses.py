@@ -21,6 +21,8 @@ def steady_state(
     bath: AnyBath,
     drive: Drive | None = None,
     *,
+    period: float | None = None,
+    points: int | None = None,
     tolerance: float | None = None,
     realizations: int | None = None,
     seed: int | None = None,
@@ -43,25 +45,32 @@ def steady_state(
     Parameters
     ----------
     model, bath
-        As for :func:`simulate`. H must be constant, and the model cannot be the array.
+        As for :func:`simulate`. Without a ``period``, H must be constant. The model cannot be the array.
     drive : Drive, optional
-        A constant bias.
+        A constant bias, or any drive that has the ``period``.
+    period : float, optional
+        The time after which H, the couplings and the Lindblad rates repeat. The result is then the periodic state. A
+        pulse that ends within the first period is repeated.
+    points : int, optional
+        The number of output times from 0 to the ``period``. The default is 101.
     tolerance, realizations, seed, method, observables, wall_time, rank, frame, verify
         How each point is sampled, as for :func:`simulate`. A tolerance is needed.
     heat : bool, optional
         Whether to add ``heat_current`` and ``interaction_energy`` for each bath, and ``system_energy``, as for
-        :func:`simulate`.
+        :func:`simulate`. The periodic state also has ``heat``, each bath's gain since the start of the period.
     store, overwrite, scheduler, workers, cluster, progress
         Where the result is kept and where the work runs, as for :func:`run`.
 
     Returns
     -------
     xarray.Dataset
-        The variables of :func:`simulate`, without time. A point that does not come to rest is ``unreliable``.
+        The variables of :func:`simulate`, over ``time`` only if there is a ``period``. A point that does not come to
+        rest is ``unreliable``.
 
     Notes
     -----
-    The result is the limit of ρ(t) for t → ∞, so whatever the dynamics conserves keeps its initial value.
+    The result is the limit of ρ(t) for t → ∞, so whatever the dynamics conserves keeps its initial value. The
+    periodic state is the limit of ρ(nP + t) for n → ∞, and is found from the map over one period P.
 
     Examples
     --------
@@ -169,7 +178,7 @@ def spectrum(
     Parameters
     ----------
     model, bath, drive
-        As for :func:`steady_state`.
+        As for :func:`steady_state` without a period.
     a, b : array_like or Qobj
         Any two operators, in the basis of ``rho``.
     frequencies : array_like

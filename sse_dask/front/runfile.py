@@ -24,6 +24,11 @@ _FILE_KEYS = {
     "drive": ("epsilon", "delta_factor"),
     "correlation": ("a", "b"),
     "spectrum": ("a", "b"),
+    "multitime": ("steps", "measured"),
+    "g2": ("a",),
+    "absorption": ("dipole",),
+    "spectrum_2d": ("dipole",),
+    "optimize": ("controls", "target", "gate"),
 }
 # Setting one of two alternatives replaces the other.
 _REPLACES = {
@@ -97,7 +102,14 @@ def _located(folder: Path, value: object, key: str) -> object:
     """Return the value of a key that may name files, with their paths as seen from ``folder``."""
     if key.strip().lower() == "model.observables" and isinstance(value, dict):
         return {name: _beside(folder, entry, key) for name, entry in value.items()}
-    if key.strip().lower() == "model.initial" and (isinstance(value, list) or is_state_label(value)):
+    if key.strip().lower() == "multitime.steps" and isinstance(value, list):  # only the operators, and not the sides
+        steps = [value] if len(value) == 2 and isinstance(value[1], str) else value
+        return [
+            [_beside(folder, step[0], key), *step[1:]] if step and isinstance(step, list) else step for step in steps
+        ]
+    if key.strip().lower() in ("model.initial", "optimize.target") and (
+        isinstance(value, list) or is_state_label(value)
+    ):
         return value
     return _beside(folder, value, key)
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from sse_dask.errors import InputError
 from sse_dask.execution.forecast import Forecast, forecast
-from sse_dask.front import api, calls, responses
+from sse_dask.front import api, calls, control, responses, spectroscopy
 from sse_dask.front.runfile import Source
 from sse_dask.physics.inputs.values import brief, expand_range, is_sequence, real, short_text, unknown_key
 from sse_dask.spec.grid import Coordinate, Grid, Index
@@ -21,7 +21,11 @@ from sse_dask.spec.scan import Scan
 
 log = logging.getLogger("sse_dask")
 
-ENTRY_POINTS = api.simulate, api.equilibrate, responses.steady_state, responses.correlation, responses.spectrum, api.run
+ENTRY_POINTS = (
+    *(api.simulate, api.equilibrate, responses.steady_state, responses.correlation, responses.spectrum),
+    *(spectroscopy.multitime, spectroscopy.g2, spectroscopy.absorption, spectroscopy.spectrum_2d),
+    *(control.dynamical_map, control.optimize, api.run),
+)
 
 EntryPoint = Callable[..., xr.Dataset]
 Setup = Callable[..., Mapping[str, Any]]
@@ -149,8 +153,7 @@ def scan(entry_point: EntryPoint, setup: Setup, parameters: Mapping[str, object]
     Parameters
     ----------
     entry_point : function
-        :func:`simulate`, :func:`equilibrate`, :func:`steady_state`, :func:`correlation`, :func:`spectrum` or
-        :func:`run`.
+        :func:`simulate`, :func:`run`, or any other function that takes a model and a bath and returns a dataset.
     setup : function
         It gets each parameter's value at one point as a keyword, and returns a dict of the entry point's arguments
         there. It is called once for each point before any work starts, and is never sent to a worker.

@@ -8,6 +8,7 @@ from sse_dask.methods.solver import Request, Solver
 from sse_dask.physics.problems.problem import Problem
 
 REAL_TIME = ("simulate", "steady_state", "correlation", "spectrum")
+OF_A_PROPAGATOR = (*REAL_TIME, "dynamical_map", "multitime", "g2", "absorption", "spectrum_2d", "optimize")
 
 
 @dataclass(frozen=True, kw_only=True)

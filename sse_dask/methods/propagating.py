@@ -3,13 +3,27 @@
 import numpy as np
 
 from sse_dask.methods.solver import Report
+from sse_dask.physics.inputs.values import scanned_values
 from sse_dask.physics.problems.channels import Channels
+from sse_dask.physics.problems.control import ControlProblem
+from sse_dask.physics.problems.maps import MapProblem
+from sse_dask.physics.problems.periodic import PeriodicProblem
 from sse_dask.physics.problems.problem import DynamicsProblem
 from sse_dask.physics.problems.responses import CorrelationProblem, SpectrumProblem
+from sse_dask.physics.problems.spectroscopy import (
+    AbsorptionProblem,
+    CoherenceProblem,
+    MultitimeProblem,
+    Spectrum2DProblem,
+)
 from sse_dask.questions import lines
 from sse_dask.questions.dynamics import CorrelationQuestion, DynamicsQuestion
 from sse_dask.questions.heat import HeatQuestion, SteadyHeatQuestion
-from sse_dask.questions.interface import Question
+from sse_dask.questions.interface import Answer, Question
+from sse_dask.questions.maps import FidelityQuestion, MapQuestion
+from sse_dask.questions.periodic import PeriodicHeatQuestion, PeriodicQuestion
+from sse_dask.questions.sequences import Coherence, Multitime, OperatorSequence, ThirdOrder, operation
+from sse_dask.questions.spectroscopy import SequenceQuestion, Spectrum2DQuestion, SteadySequenceQuestion
 from sse_dask.questions.steady_state import SpectrumQuestion, SteadyCorrelationQuestion, SteadyStateQuestion
 from sse_dask.statistics.assessment import UNWATCHED_SLACK, Assessment
 from sse_dask.statistics.estimate import Estimate
@@ -23,23 +37,61 @@ WINDOW = Report("time in which the steady state is reached", "1/energy")
 NOT_LINEAR = "The array's equation is not linear. Use equilibrate, or simulate it to late times."
 
 
+def sequence_of(problem: DynamicsProblem) -> OperatorSequence | None:
+    """Return the operations that follow the wait of a problem, if it is about those."""
+    if isinstance(problem, CoherenceProblem):
+        return Coherence(problem.system.attached[0], problem.labels)
+    if not isinstance(problem, MultitimeProblem):
+        return None
+    (measured, *operators), delays = problem.system.attached, [np.array(scanned_values(d)) for d in problem.delays]
+    operations = list(map(operation, operators, problem.sides))
+    return Multitime(operations, delays, measured, is_constant=problem.system.bare.is_constant)
+
+
+def third_order(problem: Spectrum2DProblem) -> ThirdOrder:
+    return ThirdOrder(problem.raising, problem.waiting_times, np.array(problem.omega_1), np.array(problem.omega_3))
+
+
 def question_of(problem: DynamicsProblem, end: float, fast: float) -> Question:
     """Return the question that answers a problem. A steady state is sought until ``end``."""
-    system = problem.system
-    if problem.heat is not None:
-        if problem.is_steady:
-            return SteadyHeatQuestion(end, fast, problem.readout.operators, problem.heat)
-        return HeatQuestion(problem.readout.operators, problem.times, fast, problem.heat)
-    if not isinstance(problem, CorrelationProblem | SpectrumProblem):
-        if problem.is_steady:
-            return SteadyStateQuestion(system, end, fast, problem.readout.operators)
-        return DynamicsQuestion(problem.readout.operators, problem.times, fast)
-    a, b = system.attached
-    if isinstance(problem, SpectrumProblem):
-        return SpectrumQuestion(system, end, fast, a, b, problem.labels)
-    if problem.wait is None:
-        return SteadyCorrelationQuestion(system, end, fast, a, b, problem.labels)
-    return CorrelationQuestion(a, b, problem.wait, problem.labels, fast)
+    system, heat = problem.system, problem.heat
+    match problem:
+        case MapProblem():
+            return MapQuestion(len(system.rho), problem.times, fast)
+        case ControlProblem(objective=(starts, targets)):
+            return FidelityQuestion(targets, starts, problem.times, fast)
+        case MultitimeProblem(wait=wait) | CoherenceProblem(wait=wait) if sequence := sequence_of(problem):
+            if wait is None:
+                return SteadySequenceQuestion(system, end, fast, sequence)
+            return SequenceQuestion(sequence, wait, fast)
+        case Spectrum2DProblem():
+            return Spectrum2DQuestion(system, end, fast, third_order(problem))
+        case SpectrumProblem():
+            return SpectrumQuestion(system, end, fast, system.attached[0], problem.maps, problem.labels)
+        case CorrelationProblem(wait=None):
+            return SteadyCorrelationQuestion(system, end, fast, system.attached[0], problem.maps, problem.labels)
+        case CorrelationProblem(wait=float(wait)):
+            return CorrelationQuestion(system.attached[0], system.attached[1], wait, problem.labels, fast)
+    operators = problem.readout.operators
+    if isinstance(problem, PeriodicProblem):
+        if heat is None:
+            return PeriodicQuestion(system, end, fast, operators, problem.times)
+        return PeriodicHeatQuestion(end, fast, operators, problem.times, heat)
+    if problem.is_steady:
+        if heat is None:
+            return SteadyStateQuestion(system, end, fast, operators)
+        return SteadyHeatQuestion(end, fast, operators, heat)
+    if heat is None:
+        return DynamicsQuestion(operators, problem.times, fast)
+    return HeatQuestion(operators, problem.times, fast, heat)
+
+
+def step_difference(longer: Answer, shorter: Answer) -> np.ndarray:
+    """Return what longer steps change. Steps damp a little, so for a periodic state that includes its relaxation."""
+    difference = longer.values - shorter.values
+    if "relaxation" not in shorter.checks or longer is shorter:
+        return difference
+    return np.abs(difference) + np.abs(np.abs(longer.checks["relaxation"]) - np.abs(shorter.checks["relaxation"]))
 
 
 def radians_for(error: float, most: float = MOST_RADIANS) -> float:
@@ -49,7 +101,10 @@ def radians_for(error: float, most: float = MOST_RADIANS) -> float:
 
 def shortening(assessment: Assessment) -> float:
     """Return the factor by which the step has to shrink, which is 1 if its error meets the goal."""
-    excess = max(assessment.excess("step"), assessment.refinement("step"))
+    return shortening_for(max(assessment.excess("step"), assessment.refinement("step")))
+
+
+def shortening_for(excess: float) -> float:
     return max((STEP_SHARE / excess) ** 0.25, 0.25) if excess >= 1 else 1.0
 
 
@@ -60,7 +115,7 @@ def spread_over_channels(problem: DynamicsProblem, error: np.ndarray, channels: 
     ``channels`` replaces the problem's own, if the sizes of its variables have been measured.
     """
     least = (error * (channels or problem.channels).natural_scale).max(1, keepdims=True) / UNWATCHED_SLACK
-    is_trace = np.arange(problem.channels.count) < (0 if problem.probes else 1)
+    is_trace = np.arange(problem.channels.count) < problem.is_about_rho
     return np.where(is_trace, error, np.maximum(error, least))
 
 
@@ -72,4 +127,5 @@ def remark(problem: DynamicsProblem, estimate: Estimate) -> str:
     """Return where a spectrum has its weight, if it was asked for at other frequencies."""
     if "peaks" not in estimate.sums:
         return ""
-    return lines.remark(estimate.sums["peaks"] / estimate.realizations, problem.labels, estimate.mean)
+    peaks = estimate.sums["peaks"] / estimate.realizations
+    return lines.remark(peaks[isinstance(problem, AbsorptionProblem) :], problem.labels, estimate.mean)  # that is odd

@@ -11,7 +11,6 @@ from sse_dask.frames.misses import Misses
 from sse_dask.methods import propagating
 from sse_dask.methods.solver import AnyPlan, Report, Solver
 from sse_dask.physics.problems.problem import DynamicsProblem
-from sse_dask.physics.problems.responses import SpectrumProblem
 from sse_dask.questions.interface import Answer
 from sse_dask.statistics.assessment import FLAGGED_BIAS, UNWATCHED_SLACK, Assessment
 from sse_dask.statistics.diagnosis import Diagnosis, Test, is_finite, is_in_range, is_narrow
@@ -74,7 +73,7 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
         """Return the errors of a population and of a coherence that the exact paths reveal, as (outputs or 1, 2)."""
         if not self.problem.is_steady:
             return misses.up_to(self.problem.times)
-        if isinstance(self.problem, SpectrumProblem):
+        if self.problem.is_spectrum:
             return misses.up_to(np.array([end]))
         return np.maximum(misses.late(end), misses.up_to(self.problem.labels))
 
@@ -96,10 +95,8 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
     def _in_channels(self, missed: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Return the channels' errors, from those (outputs, 2) of a population and of a coherence."""
         problem = self.problem
-        if problem.probes:  # a correlation is as large as its operators, and a spectrum is off by a share of its peak
-            a, b = (np.linalg.norm(operator, 2) for operator in problem.system.attached)
-            size = np.abs(mean).max() if isinstance(problem, SpectrumProblem) else a * b
-            return np.broadcast_to(size * missed[:, 1:], mean.shape)
+        if not problem.is_about_rho:
+            return np.broadcast_to(problem.error_scale(mean) * missed[:, 1:], mean.shape)
         # A memory conserves the trace exactly. A trace other than 1 is therefore rounding, which all channels suffer.
         return np.maximum(missed[:, self._reads_coherence], np.abs(mean[:, :1] - 1))
 
@@ -113,7 +110,8 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
 
     def _floor(self, estimate: Estimate) -> float:
         """Return the error from the fit, which changes a correlation or a spectrum by the same share as it does ρ."""
-        size = np.nan_to_num(np.abs(estimate.mean).max(), posinf=0.0) if self.problem.probes else 1.0
+        is_share = self.problem.is_about_rho or self.problem.channels.relative  # and not in the answer's own unit
+        size = 1.0 if is_share else np.nan_to_num(np.abs(estimate.mean).max(), posinf=0.0)
         return float(self._misfit_error(estimate) * size)
 
     @property
@@ -170,8 +168,10 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
             "localized, relax too slowly, or keep oscillating. Follow it with simulate, or find the thermal state with "
             "equilibrate."
         )
-        if isinstance(self.problem, SpectrumProblem):
+        if self.problem.question == "spectrum":
             unreached += " A slow tail of the correlation matters most near ω = 0, so leaving that out may help."
+        elif self.problem.is_spectrum:
+            unreached += " If a line has no width, give it a lifetime with a Lindblad term (collapse)."
         (held,), outputs = diagnosis.tests, len(estimate.mean)
         tests = [
             Test(np.full(outputs, self._is_relaxed(estimate)), unreached, may_be_chance=True),

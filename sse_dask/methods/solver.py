@@ -59,6 +59,7 @@ class Report:
     units: str = "1"
     pooled: Callable[[Iterable[float]], float] = max  # for a setting: its value in a merge of several plans
     absent: float = np.nan  # at a point that another method has answered
+    dims: tuple[str, ...] = ()  # of a setting that is an array
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,18 @@ class Solver(ABC, Generic[AnyProblem, AnyPlan]):
         """Return a plan to start again with, if this one cannot meet the goal."""
         return None
 
+    def first_plan_after(self, plan: AnyPlan) -> AnyPlan:
+        """Return the plan to begin with, given the one that a very similar problem has ended with."""
+        return plan
+
+    def is_interim(self, plan: AnyPlan) -> bool:
+        """Return whether a plan only prepares the next. Its estimate has no samples, and is shown until a real one."""
+        return False
+
+    def share_done(self, plan: AnyPlan, share: float) -> float:
+        """Return the share of the point's work that is done, given that of this plan."""
+        return share
+
     def describe(self, plan: AnyPlan) -> str:
         """Return the plan in a few words, such as "the step 0.1"."""
         return f"the plan {plan}"
@@ -205,8 +218,8 @@ class Solver(ABC, Generic[AnyProblem, AnyPlan]):
     def _goal_of(self, channels: Channels) -> Goal:
         usual = [name for name in self.problem.usually_watched if name in channels.index]
         watched = channels.scale(self.request.observables or usual)
-        if not self.request.observables:  # the heat is watched relative to its size
-            for name in channels.of_heat.keys() & channels.index.keys():
+        if not self.request.observables:  # the heat and some spectra are watched relative to their size
+            for name in channels.index.keys() & {*channels.of_heat, *channels.relative}:
                 watched = np.maximum(watched, channels.scale([name]) / channels.sizes[name])
         probability = channels.scale({"population"} & set(channels.index))
         return Goal(self.request.tolerance, watched, probability, channels)

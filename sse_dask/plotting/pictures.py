@@ -17,7 +17,7 @@ from sse_dask.plotting.drawing import axis_label, colours, draw_curve, draw_map,
 from sse_dask.plotting.labels import add_legend, literal, selection_text, wrapped
 from sse_dask.plotting.scales import Scale, is_numeric, value_texts
 from sse_dask.plotting.series import Series
-from sse_dask.results.reading import is_running, running_dimensions
+from sse_dask.results.reading import is_running, own_axes, running_dimensions
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -30,6 +30,7 @@ MOST_UPRIGHT_BARS = 4  # the most bars whose labels fit side by side
 CURVE_PANEL, LONE_PANEL = (4.4, 2.9), (4.8, 3.4)  # inches
 SMOOTH_POINTS = 200
 THEORY: dict[str, Any] = {"linestyle": "--", "linewidth": 1, "zorder": 3}
+GREY: dict[str, Any] = {"cmap": "Greys"}
 
 Plane = dict[Hashable, int]
 
@@ -115,10 +116,15 @@ class _Family:
             add_legend(figure, entries, self.title if self.colour_bar is None else "")
 
 
+def _is_curve(entry: Series, x: Hashable) -> bool:
+    """Return whether each point is a function of x, and not one value of a scan along it."""
+    return is_running(entry.value, x) or x in own_axes(entry.value)
+
+
 def _draw_member(axes: "Axes", curve: Series, x: Hashable, **style: Any) -> "Artist":
     first = len(axes.lines)
     where = curve.value[x].values
-    is_curve = is_running(curve.value, x)
+    is_curve = _is_curve(curve, x)
     order = np.argsort(where) if is_numeric(where) and not is_curve else slice(None)
     places = where[order] if is_numeric(where) else [wrapped(literal(text), 16) for text in value_texts(where)]
     arrays = [array.values[order] for array in (curve.value, curve.bar, curve.good, curve.is_doubtful)]
@@ -152,7 +158,7 @@ def _draw_closed_form(axes: "Axes", form: ClosedForm, entry: Series, x: str, fam
 
 def _curve_marks(series: Sequence[Series], x: Hashable) -> list[str]:
     is_lost = any((~entry.good & entry.status.notnull()).any() for entry in series)
-    if not is_running(series[0].value, x):
+    if not _is_curve(series[0], x):
         has_hollow = any((entry.is_doubtful & entry.good).any() for entry in series)
         marks = {"Hollow: not converged": has_hollow, "Crosses on the axis: not trusted": is_lost}
     else:
@@ -191,8 +197,15 @@ def curves(
             axes.set(xlabel=axis_label(shown.value[x]), ylabel=wrapped(entry.label))
             _name_plane(axes, shown, plane)
     family.explain(figure, lines[0], forms)
-    errors = "Bands" if is_running(series[0].value, x) else "Bars"
+    errors = "Bands" if _is_curve(series[0], x) else "Bars"
     return Picture(figure, _notes(series, errors, _curve_marks(series, x)) + notes)
+
+
+def _colouring(entry: Series, x: Hashable, y: Hashable) -> dict[str, Any]:
+    """A signal over two delays or frequencies has both signs, so its 0 is white."""
+    from matplotlib.colors import CenteredNorm
+
+    return {"cmap": "RdBu_r", "norm": CenteredNorm()} if {x, y} <= set(own_axes(entry.value)) else {"cmap": "viridis"}
 
 
 def maps(series: Sequence[Series], x: Hashable, y: Hashable) -> Picture:
@@ -205,11 +218,11 @@ def maps(series: Sequence[Series], x: Hashable, y: Hashable) -> Picture:
     for plane in planes:
         for entry in series:
             shown = entry.isel(plane)
-            layers = [(shown.value, entry.label, "viridis"), (shown.bar, f"error of {entry.label}", "Greys")]
-            for values, title, colour_map in layers[:per_map]:
+            layers = [(shown.value, entry.label, _colouring(shown, x, y)), (shown.bar, f"error of {entry.label}", GREY)]
+            for values, title, style in layers[:per_map]:
                 axes = next(places)
                 trusted: xr.DataArray = values.where(shown.good).transpose(x, y)
-                draw_map(axes, trusted, shown.is_doubtful, wrapped(title), cmap=colour_map)
+                draw_map(axes, trusted, shown.is_doubtful, wrapped(title), **style)
                 _name_plane(axes, shown, plane)
     marks = ["Crosses: not converged. Blank: not trusted"] if series[0].doubts else []
     return Picture(figure, _notes(series, "Error", marks) + notes)

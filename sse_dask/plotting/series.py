@@ -8,12 +8,14 @@ import xarray as xr
 
 from sse_dask.errors import InputError
 from sse_dask.physics.inputs.values import choice
+from sse_dask.physics.problems.channels import ENTRY
 from sse_dask.plotting.drawing import axis_label
 from sse_dask.results.labels import is_of_heat
 from sse_dask.results.reading import error_bar, is_inner, running_dimensions, scanned_dimensions, trusted
 from sse_dask.statistics.verdict import GOOD
 
 COHERENCES = ("sx", "sy", "rho")
+MOST_LEVELS_WITH_COHERENCES = 4
 _COMPANIONS = ("_stderr", "_systematic", "_jackknife", "_error", "_drift", "_bias")
 
 
@@ -76,6 +78,8 @@ def chosen_variables(ds: xr.Dataset, asked: Sequence[str] | None, *, few: bool) 
             return [choice(name, among=known) for name in asked]
         except ValueError as error:
             raise InputError(f"The variables to plot are {list(asked)}, but each {error}.") from None
+    if "absorptive" in known and "rephasing" in known:
+        return ["absorptive"]
     if few and "m2" in known and "spin" in ds.coords:  # a thermal state, whose ⟨σz⟩ is 0 without a bias
         telling: list[str] = [name for name in ("szsz", "sz", "sx") if name in known and _differs_from_zero(ds, name)]
         return telling[:2] or ["m2"]
@@ -103,6 +107,9 @@ def _bar(ds: xr.Dataset, name: str) -> tuple[xr.DataArray, str]:
 
 
 def _entry_label(variable: xr.DataArray, spins: int, *, is_modulus: bool) -> str:
+    if {"row", "col", "row_in", "col_in"} <= set(variable.coords):
+        row, col, row_in, col_in = (variable[name].item() for name in ("row", "col", "row_in", "col_in"))
+        return f"p({row_in} → {row})" if (row, row_in) == (col, col_in) else f"|Λ({row_in}, {col_in} → {row}, {col})|"
     if "row" in variable.coords and "col" in variable.coords:
         symbol = "ρ" if variable.name == "rho" else axis_label(variable)
         element = f"{symbol}[{variable['row'].item()}, {variable['col'].item()}]"
@@ -113,7 +120,15 @@ def _entry_label(variable: xr.DataArray, spins: int, *, is_modulus: bool) -> str
     for name in {"bath", "sse_bath"} & set(variable.coords):
         if is_inner(variable, name) and is_of_heat(variable.attrs) and variable[name].ndim == 0:
             return f"{axis_label(variable)}, bath {variable[name].item()}"
+    numbered = [own for own in variable.coords.values() if own.attrs.get("role") == ENTRY and own.ndim == 0]
+    if numbered:
+        return ", ".join([axis_label(variable), *(f"{own.name} {own.item()}" for own in numbered)])
     return axis_label(variable) + (f" of spin {variable['spin'].item()}" if spins > 1 else "")
+
+
+def _is_telling(levels: int, row: int, col: int, row_in: int, col_in: int) -> bool:
+    """Return whether an entry of a dynamical map is drawn: what stays of a population, or of a few coherences."""
+    return (row, col) == (row_in, col_in) and (row == col or levels <= MOST_LEVELS_WITH_COHERENCES)
 
 
 def series_of(ds: xr.Dataset, name: str) -> list[Series]:
@@ -133,7 +148,11 @@ def series_of(ds: xr.Dataset, name: str) -> list[Series]:
     companions = [array.broadcast_like(variable) for array in (bar, good, status, xr.DataArray(False))]
     found: list[Series] = []
     for index in np.ndindex(*(variable.sizes[dim] for dim in inner)):
-        picks = dict(zip(inner, index))
+        picks = dict(zip(map(str, inner), index))
+        if len({"row", "col", "row_in", "col_in"} & set(picks)) == 4 and not _is_telling(
+            variable.sizes["row"], **picks
+        ):
+            continue
         entry = variable.isel(picks)
         is_below_diagonal = is_square and picks["row"] > picks["col"]
         repeats_first_spin = "spin" in picks and found and entry.variable.equals(found[0].value.variable)

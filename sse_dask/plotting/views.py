@@ -9,7 +9,7 @@ import xarray as xr
 from sse_dask.errors import InputError
 from sse_dask.paths import PathName
 from sse_dask.physics.inputs.values import brief, choice
-from sse_dask.plotting import pictures, sweeps
+from sse_dask.plotting import pictures, pulses, sweeps
 from sse_dask.plotting.aliasing import without_aliases
 from sse_dask.plotting.closed_form import closed_form
 from sse_dask.plotting.drawing import save
@@ -24,6 +24,7 @@ from sse_dask.results.reading import (
     find_output_coordinate,
     find_running_dimension,
     is_running,
+    own_axes,
     running_dimensions,
     scanned_dimensions,
 )
@@ -81,7 +82,10 @@ def _asked_view(ds: xr.Dataset, x: str | None, y: str | None) -> _View:
 
 def _usual_view(ds: xr.Dataset, *, is_outcome: bool, has_at: bool) -> _View:
     scanned = [str(dim) for dim in scanned_dimensions(ds)]
-    along = find_running_dimension(ds)
+    along, axes = find_running_dimension(ds), [str(dim) for dim in own_axes(ds)]
+    if axes:  # the two longest, in the order of the variables
+        longest = sorted(axes, key=lambda dim: -ds.sizes[dim])[:2]
+        return _View(*(dim for dim in scanned if dim in longest))
     if len(scanned) >= 2 and (has_at or not (is_outcome and "v" in scanned)):
         return _View(scanned[0], scanned[1])
     if is_outcome and "v" in scanned:
@@ -89,6 +93,14 @@ def _usual_view(ds: xr.Dataset, *, is_outcome: bool, has_at: bool) -> _View:
     if along is not None and not has_at:
         return _View(next(iter(_output_coordinates(ds)), along) if along == OUTPUT else along)
     return _View(scanned[0] if scanned else None)
+
+
+def _without_unused_dimensions(ds: xr.Dataset, asked: Sequence[str] | None, drawn: Sequence[object]) -> xr.Dataset:
+    """Drop a dimension such as the slices of a pulse, if none of the variables that were asked for has them."""
+    if not asked or not all(isinstance(name, str) and name in ds for name in asked):
+        return ds
+    unused = [dim for dim in own_axes(ds) if dim not in drawn and not any(dim in ds[name].dims for name in asked)]
+    return ds.drop_dims(unused)
 
 
 def _family(ds: xr.Dataset, x: str) -> Hashable | None:
@@ -157,7 +169,8 @@ def plot(
     """Draw a result with its errors, and mark the values that cannot be trusted.
 
     A sweep that is scanned over v gives its final probability against v, with the Landau-Zener formula where that
-    applies. Anything else gives curves in time, or maps if two or more numbers are scanned.
+    applies. An optimized pulse gives its amplitudes, and a two-dimensional spectrum or two lists of delays give a map.
+    Anything else gives curves in time, or maps if two or more numbers are scanned.
 
     Parameters
     ----------
@@ -213,8 +226,11 @@ def plot(
     own_outputs = find_output_coordinate(whole)
     if own_outputs and OUTPUT not in (x, y) and (at is not None or whole[own_outputs].ndim == 1):
         whole = along_own_outputs(whole)
-    drawable, provenance = as_dataset(whole, "plot"), provenance_of(whole)
     asked = [variables] if isinstance(variables, str) else variables
+    whole = _without_unused_dimensions(whole, asked, (x, y))
+    is_pulse = pulses.has_pulse(whole) and x is None and y is None
+    whole = pulses.as_stairs(whole) if is_pulse else whole
+    drawable, provenance = as_dataset(whole, "plot"), provenance_of(whole)
     is_sweep = sweeps.is_sweep(drawable, provenance)
 
     if x is None and y is None:
@@ -233,6 +249,8 @@ def plot(
     else:
         shown = as_dataset(whole if has_running_axis else at_output(whole, None), "plot")
         picture = _picture(shown, view, asked, provenance)
+    if is_pulse:
+        picture = replace(picture, notes=[pulses.caption(whole), *picture.notes[1:]])
     title = _title(shown, provenance, is_sweep_end=is_sweep and not has_running_axis)
     add_texts(picture.figure, title, ". ".join(picture.notes))
     if path is not None:

@@ -5,47 +5,18 @@ repeats each segment to get its stages. With segments of about √n steps, that 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sse_dask.physics.inputs.functions import Rows
-from sse_dask.physics.models.system import System, Term
-from sse_dask.physics.pulses.schedule import SingleDrive
+from sse_dask.physics.models.controlled import slice_edges
 from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Propagator
+from sse_dask.propagation.interface import Parts, Propagator
 from sse_dask.propagation.lab.superoperators import packed, unpacked
 from sse_dask.propagation.stepper import FIRST_TERM, Steps
 
 SEGMENT_BYTES = 2**21  # that the stages of a segment may always take
-PEAK_RATIO = 2**0.5  # between the amplitudes for which steps are laid out
 NEGLIGIBLE = 1e-13  # of the largest singular value of an objective
-
-
-def slice_edges(duration: float, slices: int) -> np.ndarray:
-    return np.linspace(0, duration, slices + 1)
-
-
-def with_pulses(system: System, controls: Sequence[np.ndarray], amplitudes: np.ndarray, duration: float) -> System:
-    """Return the system with Σ_c amplitudes[c, n] controls[c] added to H in the n-th of equal slices."""
-    t = np.repeat(slice_edges(duration, amplitudes.shape[1]), 2)[1:-1]
-    pulses = (SingleDrive(epsilon=Rows(np.column_stack([t, np.repeat(row, 2)]))) for row in amplitudes)
-    return replace(system, terms=(*map(Term, controls, pulses), *system.terms))
-
-
-def peaks(controls: Sequence[np.ndarray], amplitudes: np.ndarray, duration: float) -> tuple[float, ...]:
-    """Return a bound on each control's amplitudes. It lies on a ladder, so that nearby pulses take the same steps."""
-    least = np.array([1 / (math.pi * duration * (np.linalg.norm(V, 2) or 1.0)) for V in controls])
-    rungs = np.ceil(np.log(np.maximum(np.abs(amplitudes).max(1) / least, 1)) / np.log(PEAK_RATIO) - 0.3) + 0.3
-    return tuple((least * PEAK_RATIO**rungs).tolist())
-
-
-def with_peaks(
-    system: System, controls: Sequence[np.ndarray], bounds: Sequence[float], duration: float, slices: int
-) -> System:
-    """Return the system for which steps are laid out. Its pulses are at their bounds, first above and then below."""
-    return with_pulses(system, controls, np.outer(bounds, np.where(np.arange(slices) < slices / 2, 1, -1)), duration)
 
 
 def with_slices(rule: StepRule, duration: float, slices: int) -> StepRule:
@@ -91,3 +62,16 @@ def gradient(
         weights, of_steps = stepper.retreat(steps, weights, stages, controls)
         np.add.at(derivative, numbers, of_steps)
     return value or 0.0, derivative.T
+
+
+def summed(
+    parts: Parts,
+    amplitudes: np.ndarray,
+    duration: float,
+    starts: np.ndarray | None,
+    targets: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    """Return the ``gradient`` of Σ Re tr(target ρ) for any pairs, over a frame's parts. By default each has its own."""
+    pairs = (fewest_pairs(own[None] if starts is None else starts, targets) for _, own in parts)
+    values, derivatives = zip(*(gradient(part[0], amplitudes, duration, *pair) for part, pair in zip(parts, pairs)))
+    return sum(values), np.sum(derivatives, 0)

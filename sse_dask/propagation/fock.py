@@ -36,7 +36,7 @@ class FockPropagator:
     def embed(self, rho: np.ndarray) -> np.ndarray:
         ratios = (np.exp(-frequency / temperature) if temperature else 0.0 for frequency, temperature, _ in self.modes)
         weights = reduce(np.kron, (ratio ** np.arange(size) for ratio, size in zip(ratios, self.sizes)))
-        return np.kron(rho, np.diag(weights / weights.sum())).reshape(2 * self.shape)
+        return np.einsum("...ab,mn->...ambn", rho, np.diag(weights / weights.sum()))
 
     def apply(self, sandwich: Sandwich, state: np.ndarray) -> np.ndarray:
         A, B = sandwich
@@ -44,6 +44,9 @@ class FockPropagator:
 
     def evolve(self, state: np.ndarray, times: np.ndarray, begin: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Return the system's matrices at ``begin + times``, and the last state. H is constant, so begin is moot."""
+        if state.ndim > 4:  # a batch
+            matrices, states = zip(*(self.evolve(each, times) for each in state))
+            return np.array(matrices), np.array(states)
         energies, V = self._eigenstates
         between, of_level = V.conj().T @ state.reshape(len(V), -1) @ V, V.reshape(*self.shape, -1)
         rho = np.empty((len(times), len(self.H), len(self.H)), complex)

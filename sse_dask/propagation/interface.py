@@ -100,11 +100,17 @@ class Propagator(ABC):
     def stepper(self) -> Stepper:
         return self._stepper()
 
-    def stroboscopic(self, period: float) -> Self:
-        """Return the same propagator, whose ``eigenmodes`` are those of the map over one period of its H."""
-        other, size = copy.copy(self), self.embed(np.eye(self.levels)).size
-        one_period = self.states_at(np.eye(size), np.array([period]))[:, 0]
-        other.eigenmodes = Eigenmodes.of_map(self, one_period, period)
+    def stroboscopic(self, times: np.ndarray) -> Self:
+        """Return the same propagator, whose ``eigenmodes`` are those of the map over one period of its H.
+
+        The period is the last of the ``times``, and the map takes the same steps as an evolution to all of them.
+        """
+        size = self.embed(np.eye(self.levels)).size
+        one_period = np.eye(size)
+        for steps in self.stepper.chunks(self.grid(times)):
+            one_period, _ = self.stepper.advance(steps, one_period)
+        other = copy.copy(self)
+        other.eigenmodes = Eigenmodes.of_map(self, one_period, times[-1])
         return other
 
     def embed(self, rho: np.ndarray) -> np.ndarray:
@@ -158,6 +164,9 @@ class Propagator(ABC):
         amplitudes = modes.amplitudes(states)
         values, integrals = zip(*(modes.readings(each, times, weights) for each in amplitudes))
         return Readings(modes.at_times(amplitudes, times), np.array(values), np.array(integrals))
+
+
+Parts = Sequence[tuple[Propagator, np.ndarray]]  # the propagator and the start of each part, whose results add up
 
 
 def _real_parts(states: np.ndarray) -> np.ndarray:

@@ -40,6 +40,10 @@ class Question(ABC):
         """Return each evolution that an answer takes, from which its steps are counted in advance."""
         return []
 
+    def batch(self, size: int) -> float:
+        """Return how many real states take each of the ``passes``, on average, if a state has this size."""
+        return 1
+
     @abstractmethod
     def answer(self, propagator: Propagator, rho: np.ndarray) -> Answer:
         """Return the answer for the system's start ``rho``."""

@@ -13,6 +13,7 @@ from sse_dask.physics.models.system import System
 from sse_dask.propagation.interface import Propagator
 from sse_dask.questions import lines
 from sse_dask.questions.interface import Answer, Question, expectations, watched
+from sse_dask.questions.sequences import Operation, applied
 from sse_dask.questions.transform import LINE_DECAY, Transform
 
 LATE = np.array([0.65, 0.8, 1.0])  # the shares of the window at which the answer is compared with the steady one
@@ -24,6 +25,7 @@ ROUNDING = 1e-14  # of the fastest rate
 SPAN_SLACK = 0.05  # of the dimensions of ρ that the slow modes should span
 
 Conserved = list[tuple[int, np.ndarray]]  # as ``conservation.conserved`` returns it
+Reading = tuple[np.ndarray, np.ndarray | float, dict[str, np.ndarray]]  # as ``_read`` returns it
 
 
 def _span(propagator: Propagator, chosen: np.ndarray) -> float:
@@ -119,9 +121,7 @@ class SteadyStateQuestion(Question):
         track = np.abs(modes.at_times(amplitudes, self.on_the_way))
         return Answer(steady, track, {"relaxation": largest}, to_come, notes)
 
-    def _read(
-        self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | float, dict[str, np.ndarray]]:
+    def _read(self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray) -> Reading:
         """Read the states with the amplitudes ``starts``, of which the first is the steady one.
 
         Return the values (starts, rows, channels), any further weight that each mode has in them, and notes.
@@ -130,21 +130,19 @@ class SteadyStateQuestion(Question):
 
 
 class SteadyCorrelationQuestion(SteadyStateQuestion):
-    """The real and imaginary part of ⟨a(t) b(0)⟩ in the steady state, at the ``lags`` t."""
+    """The real and imaginary part of ⟨a(t) b(0)⟩ in the steady state, at the ``lags`` t. The ``maps`` sum to bρ."""
 
     def __init__(
-        self, system: System, window: float, fast: float, a: np.ndarray, b: np.ndarray, lags: np.ndarray
+        self, system: System, window: float, fast: float, a: np.ndarray, maps: Operation, lags: np.ndarray
     ) -> None:
         super().__init__(system, window, fast, a[None])
-        self.maps, self.labels, self.outputs = ((b, np.eye(len(b))),), lags, np.arange(len(lags))
+        self.maps, self.labels, self.outputs = maps, lags, np.arange(len(lags))
 
     def _after_b(self, propagator: Propagator, starts: np.ndarray) -> np.ndarray:
         modes = propagator.eigenmodes
-        return modes.amplitudes(propagator.apply(self.maps[0], modes.states(starts).real))
+        return modes.amplitudes(applied(propagator, self.maps, modes.states(starts).real))
 
-    def _read(
-        self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | float, dict[str, np.ndarray]]:
+    def _read(self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray) -> Reading:
         later = propagator.eigenmodes.at_times(self._after_b(propagator, starts), self.labels)
         return expectations(self.operators, later).view(float), 0.0, {}
 
@@ -154,9 +152,7 @@ class SpectrumQuestion(SteadyCorrelationQuestion):
 
     _resolves_leaks = True  # a leak has a narrow line
 
-    def _read(
-        self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | float, dict[str, np.ndarray]]:
+    def _read(self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray) -> Reading:
         modes, window = propagator.eigenmodes, self.window
         weights = expectations(self.operators, modes.shapes)[:, 0] * self._after_b(propagator, starts)
         decaying, of_decaying = modes.rates[~lasting], weights[:, ~lasting]  # the others hold ⟨a⟩⟨b⟩

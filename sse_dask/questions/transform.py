@@ -27,6 +27,13 @@ def _mean_at_cut(rates: np.ndarray, last_lag: float) -> np.ndarray:
     return is_real * np.exp(EARLIEST_CUT * exponent) * (np.expm1(spread) / spread) ** SMOOTHNESS
 
 
+def cut_integrals(rates: np.ndarray, omega: np.ndarray, last_lag: float) -> np.ndarray:
+    """Return the mean of ∫ exp((rate + iω) t) dt from 0 to the cut, as (frequencies, rates)."""
+    poles = rates + 1j * omega[:, None]
+    poles = np.where(np.abs(poles) * last_lag < 1e-8, 1e-8 / last_lag, poles)
+    return (_mean_at_cut(poles, last_lag) - 1) / poles
+
+
 def _second_exponential_integral(z: np.ndarray) -> np.ndarray:
     """Return E2(z) = ∫_1^∞ exp(−zt) / t² dt."""
     from scipy.special import exp1

@@ -6,7 +6,7 @@ import tomli_w
 from sse_dask.methods import registry
 from sse_dask.physics.inputs.section import Table
 from sse_dask.physics.inputs.values import Axis
-from sse_dask.results.labels import OUTPUT, RUNNING, SCANNED, labels
+from sse_dask.results.labels import OUTPUT, RUNNING, SCANNED, attributes, labels
 from sse_dask.spec.identity import digest
 from sse_dask.spec.questions import DynamicsSpec
 from sse_dask.spec.run import Run
@@ -84,7 +84,11 @@ def coordinates(scan: Scan) -> dict[str, Coordinate]:
         found[first.outputs.name] = _over_grid(scan, first.outputs.name, (along,), by_run)
     for name, values in first.channels.coords.items():
         entries = np.array(values, object if isinstance(values[0], str) else None)
-        found[name] = (name,), entries, labels(name, first.channels.of_heat)
+        found[name] = (name,), entries, labels(name, first.channels)
+    for name, (dims, _, label) in first.question.coordinates().items():
+        if name not in found:  # a scan may have a parameter of that name
+            by_run = [run.question.coordinates()[name][1] for run in runs]
+            found[name] = *_over_grid(scan, name, dims, by_run)[:2], attributes(label)
     if first.drive.epsilon1 is not None and along is not None:
         dims = first.sweep_times()[0]
         found["time"] = _over_grid(scan, "time", (*dims[:-1], along), [run.sweep_times()[1] for run in runs])

@@ -61,7 +61,7 @@ def _sampled_variables(scan: Scan, along: tuple[str, ...]) -> dict[str, Variable
             "_jackknife": (("group", *dims), np.complex64 if is_complex else np.float32, blank),
         }
         for suffix, shape in shapes.items():
-            variables[name + suffix] = Variable(*shape, labels(name + suffix, channels.of_heat))
+            variables[name + suffix] = Variable(*shape, labels(name + suffix, channels))
     return variables
 
 
@@ -78,9 +78,9 @@ def _own_variables(scan: Scan, along: tuple[str, ...]) -> dict[str, Variable]:
             variables[f"{name}_stderr"] = reported(report, along, DERIVED["_stderr"])
     variables |= {name: Variable((), int, 0, labels(name)) for name in ("realizations", "samples")}
     for solver in scan.reporting:
-        variables |= {name: reported(report) for name, report in solver.settings.items()}
+        variables |= {name: reported(report, report.dims) for name, report in solver.settings.items()}
         variables |= {f"{name}_error": reported(report) for name, report in solver.biases.items()}
-    if along and scan.first.question.entry_point != "spectrum":
+    if along and scan.first.question.runs_in_time:
         variables["trusted_until"] = Variable((), float, np.nan, labels("trusted_until"))
     texts = {"method": "", "status": "pending", "advice": ""}
     if scan.first.question.entry_point != "equilibrate":

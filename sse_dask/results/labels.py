@@ -1,7 +1,10 @@
 """The names, descriptions and units in a dataset."""
 
 from collections.abc import Container, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sse_dask.physics.problems.channels import Channels, Label
 
 OUTPUT = "output"  # counts the outputs of a scan whose points differ in their times or frequencies
 RUNNING = ("time", "epsilon", "passage", "omega", OUTPUT)  # the dimensions that a point can run along
@@ -84,13 +87,19 @@ DERIVED = {
 }
 
 
-def labels(name: str, of_heat: Mapping[str, str] | None = None) -> dict[str, str]:
-    """Return the attributes of a variable or a coordinate. ``of_heat`` is that of the point's ``Channels``."""
-    if of_heat and name in of_heat:
-        return dict(zip(("long_name", "units"), HEAT_LABELS[of_heat[name]]))
+def attributes(label: "Label") -> dict[str, str]:
+    return {key: value for key, value in label._asdict().items() if value}
+
+
+def labels(name: str, channels: "Channels | None" = None) -> dict[str, str]:
+    """Return the attributes of a variable or a coordinate, which may be one of those that these channels name."""
+    if channels and name in channels.of_heat:
+        return dict(zip(("long_name", "units"), HEAT_LABELS[channels.of_heat[name]]))
+    if channels and name in channels.labels:
+        return attributes(channels.labels[name])
     for suffix, wording in DERIVED.items():
         if name.endswith(suffix):
-            base = labels(name.removesuffix(suffix), of_heat)
+            base = labels(name.removesuffix(suffix), channels)
             return base | {"long_name": wording.format(base["long_name"])}
     stem, _, number = name.rpartition("_")
     if stem in LABELS and number.isdigit():

@@ -181,6 +181,8 @@ def merge(stores: Sequence[str | os.PathLike], store: str | os.PathLike, *, over
     manifests = [source.manifest() for source in sources]
     if output.path.exists() and any(source.path.samefile(output.path) for source in sources):
         raise InputError(f"{output.path} is one of the stores being merged. Choose a new one for the result.")
+    if any(manifest.scan.first.question.entry_point == "optimize" for manifest in manifests):
+        raise InputError("Each seed of optimize finds a pulse of its own, so their fidelities cannot be pooled.")
     inputs: list[_Input] = []
     for source, manifest in zip(sources, manifests):
         adopted = reduce(Scan.adopting, (earlier.adopted for earlier in reversed(inputs)), manifest.scan)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from sse_dask.errors import InputError
 from sse_dask.physics.inputs.values import brief
+from sse_dask.physics.problems.channels import AXIS, ENTRY
 from sse_dask.results.labels import INNER, OUTPUT, RUNNING, SCANNED, is_of_heat
 from sse_dask.statistics.agreement import MANY_SAMPLES, TWO_SIGMA
 from sse_dask.statistics.verdict import GOOD
@@ -39,11 +40,23 @@ def running_dimensions(ds: xr.Dataset | xr.DataArray) -> list[str]:
 
 def is_inner(ds: xr.Dataset | xr.DataArray, name: Hashable) -> bool:
     """Return whether a dimension numbers the entries of a variable. A scan may call one of its own ``bath`` too."""
-    return name in INNER or (name in ds.coords and is_of_heat(ds[name].attrs))
+    return name in INNER or _role(ds, name) == ENTRY or (name in ds.coords and is_of_heat(ds[name].attrs))
+
+
+def _role(ds: xr.Dataset | xr.DataArray, name: Hashable) -> str | None:
+    return ds[name].attrs.get("role") if name in ds.coords else None
+
+
+def own_axes(ds: xr.Dataset | xr.DataArray) -> list[Hashable]:
+    """Return the dimensions, such as delays, along which each point is a function that is trusted as a whole.
+
+    They are among the ``scanned_dimensions``, since they are selected, drawn and exported in the same way.
+    """
+    return [dim for dim in ds.dims if _role(ds, dim) == AXIS]
 
 
 def scanned_dimensions(ds: xr.Dataset) -> list[Hashable]:
-    widest = max(ds.data_vars.values(), key=lambda variable: variable.ndim)
+    widest = max(ds.data_vars.values(), key=lambda variable: (len(own_axes(variable)), variable.ndim))
     return [dim for dim in widest.dims if not is_inner(ds, dim) and not is_running(ds, dim)]
 
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 PRIVATE = "_checkpoints"  # the folder of a store that holds the checkpoints, from which the public arrays are made
 STALE = "stale"  # a file in that folder, which exists while the public arrays lag behind
-HEADLINE_ERRORS = ("population_stderr", "correlation_stderr", "spectrum_stderr")  # the first that a result has is shown
+HEADLINES = ("population", "correlation", "spectrum", "dynamical_map", "g2", "absorption", "absorptive", "fidelity")
+HEADLINE_ERRORS = tuple(f"{name}_stderr" for name in HEADLINES)  # the first that a result has is shown
 
 
 def is_published(store: Path) -> bool:

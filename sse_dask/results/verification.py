@@ -13,6 +13,8 @@ import numpy as np
 from sse_dask.methods import registry
 from sse_dask.methods.independent import Brief
 from sse_dask.methods.solver import Request, Solver
+from sse_dask.physics.problems.problem import Problem
+from sse_dask.physics.problems.responses import SpectrumProblem
 from sse_dask.results.record import Record
 from sse_dask.spec.identity import digest
 from sse_dask.spec.scan import ScanPoint
@@ -69,6 +71,11 @@ class FirstAnswer:
         return cls(point, solver, assessment, replace(verdict, trusted=trusted))
 
     @cached_property
+    def problem(self) -> Problem:
+        """The problem that a second answer has to solve."""
+        return self.point.problem.as_answered(self.assessment.estimate.settings)
+
+    @cached_property
     def goal_key(self) -> str:
         """The goal of the second answer's record. It changes whenever this answer does."""
         estimate = self.assessment.estimate
@@ -97,7 +104,7 @@ class FirstAnswer:
         if second is None or second.method == self.solver.name or not self.verdict.trusted:
             return None
         # One that has missed a tight tolerance still holds within its bars, as far as it meets a loose one.
-        problem, coarsest = self.point.problem, self._tolerances[1]
+        problem, coarsest = self.problem, self._tolerances[1]
         request = Request(tolerance=coarsest, observables=self.point.run.request.observables)
         solver = registry.solver_named(second.method, problem, request)
         if solver.is_outdated(second):
@@ -133,7 +140,7 @@ class FirstAnswer:
         labels, place = getattr(problem, "labels", ()), ""
         if problem.trusted_until(0) is not None:
             place = f" at t = {labels[where.output]:.6g}"
-        elif problem.question == "spectrum":
+        elif isinstance(problem, SpectrumProblem):
             place = f" at ω = {labels[where.output]:.6g}"
         return (
             f"{problem.opening(where.output)}two independent answers disagree. The one shown ({name_of(self.solver)}) "

@@ -122,7 +122,7 @@ def is_same(ours: object, stored: object, span: Span) -> bool:
         return is_same((ours.operator, ours.f), (stored.operator, stored.f), span)
     if isinstance(ours, tuple) and isinstance(stored, tuple) and len(ours) == len(stored):
         return all(is_same(mine, theirs, span) for mine, theirs in zip(ours, stored))
-    return False
+    return isinstance(ours, str) and ours == stored
 
 
 def _is_same_spectrum(ours: Spectrum, stored: Spectrum, span: Span) -> bool:

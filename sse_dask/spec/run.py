@@ -24,7 +24,7 @@ from sse_dask.physics.pulses.descriptions import Drive
 from sse_dask.physics.pulses.waveforms import Curve
 from sse_dask.spec import identity
 from sse_dask.spec.grid import Index
-from sse_dask.spec.questions import QUESTIONS, DynamicsSpec, EquilibriumSpec, Outputs, QuestionSpec
+from sse_dask.spec.questions import QUESTIONS, EvolutionSpec, Outputs, QuestionSpec
 from sse_dask.spec.sections import Sampling
 from sse_dask.streams import Streams
 
@@ -158,7 +158,7 @@ class Run:
 
     def sweep_times(self) -> tuple[tuple[str, ...], np.ndarray]:
         """Return the dimensions along which the output times of a sweep vary, and those times."""
-        assert isinstance(self.question, DynamicsSpec) and self.outputs is not None
+        assert isinstance(self.question, EvolutionSpec) and self.outputs is not None
         axes = {name: axis for name, axis in self.drive.axes().items() if name in ("epsilon0", "v", "epsilon1")}
         times = [
             self.question.times_at(self.drive._at(**dict(zip(axes, values)))) for values in product(*axes.values())
@@ -203,10 +203,7 @@ class Run:
     def goal_key(self) -> str:
         """A digest of all the settings that decide when a point's first answer is finished."""
         sampling = self.sampling._at(wall_time=None, verify=None, method=registry.spelling(self.sampling.method))
-        settings = (
-            self.question.table() if isinstance(self.question, EquilibriumSpec) else self.request.options.get("step")
-        )
-        return identity.digest([sampling.table(), settings])
+        return identity.digest([sampling.table(), self.question.goal()])
 
     @property
     def streams(self) -> Streams:
@@ -251,9 +248,9 @@ class Run:
             values = {"kind": section.kind} | section.entries()
             entries |= {f"{section.section}.{key}": value for key, value in values.items()}
         entries["the question"] = self.question.section
-        asked = self.question.entries()
-        fixed = [key for key in ("start", "wait", "a", "b", "heat") if key in asked]
-        entries |= {f"{self.question.section}.{key}": asked[key] for key in fixed}
+        for key, value in self.question.entries().items():
+            if key in self.question.fixed_keys:  # a list among them is no scan, to which values could be added
+                entries[f"{self.question.section}.{key}"] = list(value) if isinstance(value, Axis) else value
         if self.outputs is not None:
             entries[f"the output values of {self.outputs.name}"] = list(self.outputs.values)
         return entries | {"sampling.method": registry.spelling(self.sampling.method)}

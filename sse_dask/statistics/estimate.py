@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +28,7 @@ class Estimate:
     jackknife: np.ndarray  # (GROUPS, T, C): how the mean moves when one group is left out
     biases: dict[str, np.ndarray] = field(default_factory=dict)  # a pair for each systematic error
     # The method's numerical settings, as the dataset reports them.
-    settings: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
     monitors: dict[str, np.ndarray] = field(default_factory=dict)  # a pair for anything else that the method watches
     sums: dict[str, np.ndarray] = field(default_factory=dict)  # copied from ``Tally.sums``
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sse_dask.physics.problems.channels import Channels
+from sse_dask.physics.problems.maps import MAP, choi_matrix
 from sse_dask.statistics.diagnosis import CERTAIN, Test, is_finite
 from sse_dask.statistics.estimate import Estimate
 from sse_dask.statistics.verdict import Goal
@@ -56,6 +57,12 @@ def widest_at(tolerance: float) -> float:
     return min(max(10 * tolerance, WIDEST_BAR_AT_TOLERANCE), WIDEST_BAR)
 
 
+def _of_a_map(channels: Channels, mean: np.ndarray, error: np.ndarray, remedy: str) -> list[Test]:
+    """Return the test that a dynamical map is completely positive, which is that its Choi matrix is positive."""
+    choi = (choi_matrix(each) for each in (channels.variable(MAP, mean), channels.error(MAP, error)))
+    return [Test(_is_positive(*choi), f"the map is not completely positive within its errors. {remedy}".strip())]
+
+
 def invariants(estimate: Estimate, goal: Goal, systematic: np.ndarray, remedy: str) -> list[Test]:
     """Return the tests of the trace, of positivity, and of the width of every variable's error bar.
 
@@ -63,11 +70,13 @@ def invariants(estimate: Estimate, goal: Goal, systematic: np.ndarray, remedy: s
     of these tests.
     """
     channels = goal.channels
-    if "population" not in channels.index:
+    if not {"population", MAP} & channels.index.keys():
         return []
     is_number = is_finite(estimate)
     mean = np.where(is_number[:, None], estimate.mean, 0)
     error = np.nan_to_num(CERTAIN * estimate.stderr + systematic + ROUNDING, nan=0, posinf=0)
+    if "population" not in channels.index:
+        return _of_a_map(channels, mean, error, remedy)
 
     trace, trace_error = channels.variable("population", mean).sum(1), channels.error("population", error).sum(1)
     is_positive = np.all([_is_positive(*pair) for pair in _density_matrices(channels, mean, error)], 0)

@@ -65,7 +65,7 @@ class ExactPaths:
         self.correlations = [(k, i, j) for k, own in enumerate(channels) for i, j in product(own, own)]
         self.sum_to_kinds = np.eye(len(distinct))[:, [k for k, _, _ in self.correlations]]
         self.is_constant = np.array([f is None for *_, f in distinct])
-        t = np.linspace(0, end, PROBES)
+        t = np.linspace(0, min(end, liouvillian.system.period), PROBES)
         self.typical = [1.0 if f is None else float(np.sqrt(np.mean(f.bias(t) ** 2))) for *_, f in distinct]
         xi_range = tuple(
             (float(size * np.diff(values).min()), float(np.ptp(values)))
@@ -137,7 +137,9 @@ class ExactPaths:
         differences = (operators[..., low, low] - operators[..., high, high]).real
         lines = [(bohr, elements)]
         for f in self.liouvillian.system.envelopes:
-            if wave := f.scaled(self.fit.fast).fastest_frequency(self.end, 0.0):
+            if wave := f.scaled(self.fit.fast).fastest_frequency(
+                min(self.end, 2 * self.liouvillian.system.period), 0.0
+            ):
                 share = SIDEBAND * np.array([[[own == f]] for own in self.liouvillian.envelopes])
                 lines += [(bohr + sign * wave, share * elements) for sign in (-1, 1)]
                 lines.append((0 * bohr + wave, share * differences))

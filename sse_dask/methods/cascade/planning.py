@@ -103,6 +103,8 @@ class Planning(MemorySolver[Settings]):
         )
 
     def first_plan(self) -> Settings:
+        if np.isfinite(self.problem.system.period):
+            raise InputError('The cascade gives no periodic state. Use sampling.method = "histories".')
         if reason := scope.refusal(self.problem.system) or scope.split_refusal(self._frame.octaves):
             raise InputError(f'{reason} Use sampling.method = "histories".' if self._is_named else reason)
         if reason := length_refusal(self._frame.fast, self._known_end) or self._size_refusal(self._first_settings):

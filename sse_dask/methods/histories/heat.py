@@ -8,6 +8,7 @@ import numpy as np
 
 from sse_dask.costs import Cost
 from sse_dask.frames.interface import Memory
+from sse_dask.methods.histories.periodic import PeriodicSolver
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.histories.solver import HistoriesSolver
 from sse_dask.methods.histories.steady_state import SteadyStateSolver
@@ -69,6 +70,10 @@ class _WithHeat(HistoriesSolver):
         estimate = super().estimate(plan, tally)
         errors = estimate.biases["truncation"][0, :, -self._layout.channel_count :]
         np.maximum(errors, np.maximum.accumulate(estimate.sums["heat_missed"] / tally.batches), out=errors)
+        if "step" in estimate.biases:
+            channels = self.problem.channels
+            name = next(name for name, ours in channels.of_heat.items() if ours == CURRENT)
+            estimate.biases["step"][..., channels.index[name][0]] *= STEP_MARGIN
         return estimate
 
     def _remark_on(self, name: str) -> str:
@@ -96,12 +101,6 @@ class _WithHeat(HistoriesSolver):
 class HeatSolver(_WithHeat):
     """The solver for ρ(t) and the heat."""
 
-    def estimate(self, plan: Truncation, tally: Tally) -> Estimate:
-        estimate, channels = super().estimate(plan, tally), self.problem.channels
-        name = next(name for name, ours in channels.of_heat.items() if ours == CURRENT)
-        estimate.biases["step"][..., channels.index[name][0]] *= STEP_MARGIN
-        return estimate
-
     def _settling_misses(self, plan: Truncation, propagators: Sequence[Propagator]) -> dict[str, np.ndarray]:
         times, felt = self.problem.times, self.problem.system.felt_baths
         later = np.flatnonzero(times > 0)
@@ -127,4 +126,8 @@ class SteadyHeatSolver(_WithHeat, SteadyStateSolver):
 
     def _settling_misses(self, plan: Truncation, propagators: Sequence[Propagator]) -> dict[str, np.ndarray]:
         of_interaction = self._slope_misses(plan, propagators, np.array([plan.end]))[0]
-        return {INTERACTION: of_interaction, CURRENT: 0 * of_interaction}
+        return {INTERACTION: of_interaction, CURRENT: 0 * of_interaction, GAIN: 0 * of_interaction}
+
+
+class PeriodicHeatSolver(SteadyHeatSolver, PeriodicSolver):
+    """The solver for the periodic state and its heat."""

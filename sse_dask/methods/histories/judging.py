@@ -9,6 +9,7 @@ import numpy as np
 from sse_dask.frames.cascade import scope
 from sse_dask.methods import propagating, remembering
 from sse_dask.methods.histories.planning import SKIPPED_EXCESS, Planning, Truncation
+from sse_dask.methods.method import REAL_TIME
 from sse_dask.methods.solver import Report
 from sse_dask.statistics.assessment import Assessment
 from sse_dask.statistics.diagnosis import Diagnosis
@@ -57,7 +58,9 @@ class Judging(Planning):
         return self._frame(self._end_of(estimate)).shortfall()
 
     def _other_way(self) -> str:
-        return scope.advice(self.problem.system, self.problem.span) if self.problem.heat is None else ""
+        problem = self.problem
+        has_cascade = problem.question in REAL_TIME and problem.heat is None and np.isinf(problem.system.period)
+        return scope.advice(problem.system, problem.span) if has_cascade else ""
 
     def diagnose(self, estimate: Estimate) -> Diagnosis:
         return self._diagnosis(estimate, {"step": propagating.step_advice})

@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from sse_dask.frames.registry import FIRST_FRAME
-from sse_dask.methods.histories.heat import HeatSolver, SteadyHeatSolver
+from sse_dask.methods.histories.control import ControlSolver
+from sse_dask.methods.histories.heat import HeatSolver, PeriodicHeatSolver, SteadyHeatSolver
+from sse_dask.methods.histories.periodic import PeriodicSolver
 from sse_dask.methods.histories.planning import frames_of
 from sse_dask.methods.histories.solver import CorrelationSolver, HistoriesSolver
 from sse_dask.methods.histories.steady_state import SteadyStateSolver
-from sse_dask.methods.method import REAL_TIME, Method
+from sse_dask.methods.method import OF_A_PROPAGATOR, Method
 from sse_dask.methods.registry import register
 from sse_dask.methods.solver import Solver
+from sse_dask.physics.problems.periodic import PeriodicProblem
 from sse_dask.physics.problems.problem import DynamicsProblem, Problem
 
 
@@ -19,8 +22,7 @@ from sse_dask.physics.problems.problem import DynamicsProblem, Problem
 class Histories(Method):
     """The method that learns a memory of the bath from random paths of the system. Its name is ``"histories"``.
 
-    It reaches long times, strong coupling and tight tolerances, and also answers :func:`steady_state`,
-    :func:`correlation` and :func:`spectrum`.
+    It reaches long times, strong coupling and tight tolerances, and answers every question but :func:`equilibrate`.
 
     Parameters
     ----------
@@ -55,7 +57,7 @@ class Histories(Method):
     step: float | None = None
 
     name: ClassVar[str] = "histories"
-    _questions = REAL_TIME
+    _questions = OF_A_PROPAGATOR
     _preference = 2
     _gives_heat = True
 
@@ -69,6 +71,10 @@ class Histories(Method):
         return replace(self, frame=name.partition("/")[2] or FIRST_FRAME)
 
     def _solver_type(self, problem: Problem) -> type[Solver]:
+        if problem.question == "optimize":
+            return ControlSolver
+        if isinstance(problem, PeriodicProblem):
+            return PeriodicSolver if problem.heat is None else PeriodicHeatSolver
         if isinstance(problem, DynamicsProblem) and problem.is_steady:
             return SteadyStateSolver if problem.heat is None else SteadyHeatSolver
         if problem.heat is not None:

@@ -28,10 +28,12 @@ SECOND_CHOICE = 10  # times longer in the frame that suits a point less, since t
 MOST_SECONDS = 60  # of one realization at an automatic rank
 MOST_STEPS = limits.STEPS_WITHOUT_BATH
 OVERHEAD_SECONDS = 2e-3
+OF_ANY_FRAME = ("simulate", "correlation", "dynamical_map")  # the questions that only follow a state
 
 
 def _can_answer(frame: str, problem: DynamicsProblem) -> bool:
-    return frame_named(frame).is_general or not (problem.is_steady or problem.heat is not None)
+    is_plain = problem.question in OF_ANY_FRAME and not problem.is_steady and problem.heat is None
+    return frame_named(frame).is_general or is_plain
 
 
 def frames_of(problem: DynamicsProblem) -> list[str]:
@@ -110,7 +112,8 @@ class Planning(MemorySolver[Truncation]):
             return Cost(OVERHEAD_SECONDS + sum(map(frame.eigen_seconds, ranks)), frame.eigen_bytes(plan.rank))
         steps, (high, low) = sum(grid.steps for grid in self._grids(plan)), map(frame.step_seconds, ranks)
         setup = frame.setup_seconds(ranks[0]) + 2 * frame.setup_seconds(ranks[1])
-        return Cost(OVERHEAD_SECONDS + setup + steps * (high + 1.5 * low), 2**24, steps)
+        batch = self._question(plan.end).batch(frame.state_size(plan.rank))
+        return Cost(OVERHEAD_SECONDS + setup + batch * steps * (high + 1.5 * low), 2**24, steps)
 
     def cost(self, plan: Truncation) -> Cost:
         frame, solving = self._frame(plan.end), self._solving_cost(plan)
@@ -160,13 +163,19 @@ class Planning(MemorySolver[Truncation]):
         if self.problem.has_mean_field and self.problem.question != "simulate":
             raise InputError(propagating.NOT_LINEAR)
         if not _can_answer(self.frame, self.problem):
-            raise InputError(f'The frame "{self.frame}" gives no steady state and no heat. Remove sampling.frame.')
+            raise InputError(
+                f'The frame "{self.frame}" gives no steady state and no heat, and answers only '
+                f"{', '.join(OF_ANY_FRAME)}. Remove sampling.frame."
+            )
         if refusal := length_refusal(self._frame(self._first_end()).fit.fast, self._first_end()):
             raise InputError(refusal)
         plan = self._plan_at(self._first_rank, self._first_end())
         if self._exceeded_limit(plan):
             raise InputError(self._exceeded_limit(plan))
         return plan
+
+    def first_plan_after(self, plan: Truncation) -> Truncation:
+        return self._plan_at(plan.rank, plan.end, plan.radians)
 
     def allows(self, plan: Truncation) -> bool:
         if plan.radians and plan.longest_step > (self.method.step or np.inf):
@@ -188,6 +197,9 @@ class Planning(MemorySolver[Truncation]):
         is_second = any(frame_named(frame).is_general for frame in ahead)
         return FIRST_ROUND * (self._seconds(first) + self._seconds(usual)) * (SECOND_CHOICE if is_second else 1)
 
+    def _is_affordable(self, plan: Truncation) -> bool:
+        return not self._exceeded_limit(plan) and self._seconds(plan) < MOST_SECONDS
+
     def _higher_rank(self, plan: Truncation, excess: float) -> Truncation | None:
         if self.method.rank is not None:
             return None
@@ -196,6 +208,6 @@ class Planning(MemorySolver[Truncation]):
             higher = [LAST_RANK]
         for rank in reversed(higher):
             candidate = self._plan_at(rank, plan.end, plan.radians)
-            if not self._exceeded_limit(candidate) and self._seconds(candidate) < MOST_SECONDS:
+            if self._is_affordable(candidate):
                 return candidate
         return None

@@ -11,6 +11,7 @@ from sse_dask.costs import Shared
 from sse_dask.frames.interface import Memory
 from sse_dask.methods.histories.judging import Judging
 from sse_dask.methods.histories.planning import Truncation
+from sse_dask.methods.propagating import step_difference
 from sse_dask.methods.solver import Batch, Report
 from sse_dask.propagation.grid import StepRule
 from sse_dask.propagation.interface import Propagator
@@ -61,7 +62,7 @@ class HistoriesSolver(Judging):
 
         checks = self._own_checks(best) | {
             "truncation": at_lower_rank.values - best.values,
-            "step": (with_longer_steps.values - at_lower_rank.values) / self._frame(plan.end).step_divisor,
+            "step": step_difference(with_longer_steps, at_lower_rank) / self._frame(plan.end).step_divisor,
         }
         missed = [self._missed(misses, plan.end) for misses in self._frame(plan.end).misses(propagators)]
         sums = best.notes | {"missed": np.max(missed, 0), "states": np.array(memories[0].states)}
@@ -72,7 +73,7 @@ class HistoriesSolver(Judging):
 
 
 class CorrelationSolver(HistoriesSolver):
-    """The solver for a correlation after a given wait, which has no trace to watch."""
+    """The solver for a correlation, a map or a fidelity, which have no trace to watch."""
 
     monitors: ClassVar[dict[str, Report]] = {}
     remedy = "Loosen the tolerance."

@@ -15,7 +15,7 @@ from sse_dask.methods.solver import Report
 from sse_dask.physics.models.conservation import without_dying_elements
 from sse_dask.physics.models.rates import mixing_rate
 from sse_dask.physics.models.system import System
-from sse_dask.physics.problems.responses import CorrelationProblem
+from sse_dask.physics.problems.responses import SpectrumProblem
 from sse_dask.statistics.assessment import Assessment
 from sse_dask.statistics.estimate import Estimate
 from sse_dask.statistics.tally import power_of_two
@@ -41,6 +41,7 @@ class SteadyStateSolver(CorrelationSolver):
         "truncation": remembering.TRUNCATION,
         "relaxation": remembering.RELAXATION,
     }
+    most_modes: ClassVar[int] = 2 * MOST_EIGENVALUES
 
     # Planning.
 
@@ -65,14 +66,17 @@ class SteadyStateSolver(CorrelationSolver):
     def _first_end(self) -> float:
         slowest = min(self._tunnelling or self._fast, self._fast)
         end = FIRST_LENGTH / (slowest if FIRST_LENGTH * self._fast < FIRST_LONGEST * slowest else self._fast)
-        end = max(end, self._weak_window)
-        return max(end, 2 * self.problem.end) if isinstance(self.problem, CorrelationProblem) else end
+        return max(end, self._weak_window, self._least_window)
+
+    @cached_property
+    def _least_window(self) -> float:
+        return 0.0 if isinstance(self.problem, SpectrumProblem) else 2 * self.problem.end
 
     def _plan_at(self, rank: int, end: float, radians: float = 0.0) -> Truncation:
         return Truncation(rank, 0.0, end, end)
 
     def _exceeded_limit(self, plan: Truncation) -> str:
-        if (modes := self._frame(plan.end).state_size(plan.rank)) > 2 * MOST_EIGENVALUES:
+        if (modes := self._frame(plan.end).state_size(plan.rank)) > self.most_modes:
             return f"The steady state of this model needs {modes:,} modes. Use fewer levels."
         return super()._exceeded_limit(plan)
 
@@ -86,7 +90,7 @@ class SteadyStateSolver(CorrelationSolver):
         if is_relaxed or self._has_parted(estimate) or assessment.diagnosis.objection:
             return super().refined(plan, assessment)
         (changing, noise), truncation = estimate.biases["relaxation"].max((1, 2)), estimate.biases["truncation"][0]
-        is_far_off = not changing < FAR_OFF * (np.abs(estimate.mean).max() if self.problem.probes else 1.0)
+        is_far_off = not changing < FAR_OFF * (1.0 if self.problem.is_about_rho else np.abs(estimate.mean).max())
         leads = changing > CLEAR_LEAD * truncation.max() or self._is_held(estimate).all()
         if not (is_far_off or (leads and changing > CLEAR_LEAD * noise)):
             finer = super().refined(plan, assessment)
@@ -94,7 +98,7 @@ class SteadyStateSolver(CorrelationSolver):
         decayed = np.nan_to_num(estimate.sums["decayed"] / estimate.realizations)
         growth = power_of_two(np.clip(DECAYED / max(decayed, 1e-9), *FAR_GROWTH)) if is_far_off else 2
         end = min(growth * plan.end, LONGEST / self._fast)
-        return self._plan_at(plan.rank, end) if end > plan.end else None
+        return self._plan_at(plan.rank, end, plan.radians) if end > plan.end else None
 
     # Judging.
 

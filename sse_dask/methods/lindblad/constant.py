@@ -9,12 +9,15 @@ import numpy as np
 
 from sse_dask.costs import Cost
 from sse_dask.errors import InputError
+from sse_dask.methods.lindblad.exact import ExactPropagator
 from sse_dask.methods.lindblad.generator import ROUNDING, Generator
-from sse_dask.methods.propagating import NOT_LINEAR, WINDOW, remark
+from sse_dask.methods.propagating import NOT_LINEAR, WINDOW, question_of, remark, sequence_of, third_order
 from sse_dask.methods.solver import Batch, DeterministicSolver, Plan, Report
 from sse_dask.physics.problems.problem import DynamicsProblem
-from sse_dask.physics.problems.responses import CorrelationProblem, SpectrumProblem
+from sse_dask.physics.problems.responses import CorrelationProblem, ResponseProblem, SpectrumProblem
+from sse_dask.physics.problems.spectroscopy import MultitimeProblem, Spectrum2DProblem
 from sse_dask.questions import lines
+from sse_dask.questions.sequences import applied
 from sse_dask.statistics.assessment import FLAGGED_BIAS
 from sse_dask.statistics.diagnosis import Diagnosis, Test, is_finite
 from sse_dask.statistics.estimate import Estimate
@@ -61,8 +64,24 @@ class ConstantSolver(DeterministicSolver[DynamicsProblem, Plan]):
 
     def _regression_vectors(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Return the row that reads a, the state bρ, and the norm of b."""
-        a, b = map(self.problem.diagonal.from_plain, self.problem.system.attached)
-        return a.T.ravel(), (b @ state.reshape(b.shape)).ravel(), float(np.linalg.norm(b, 2))
+        assert isinstance(self.problem, ResponseProblem)
+        exact, (a, b), maps = ExactPropagator(self._generator), self.problem.system.attached, self.problem.maps
+        return exact.weights_of(a), applied(exact, maps, state), len(maps) * float(np.linalg.norm(b, 2))
+
+    def _of_propagator(self, state: np.ndarray, error: float) -> _Answer:
+        """Return an answer that is read through a propagator. A second start with this error shows its effect."""
+        problem, exact = self.problem, ExactPropagator(self._generator)
+        change = error + ROUNDING * (1 + self._generator.norm * problem.end)
+        states = np.array([state, state + change * np.eye(len(problem.system.rho)).ravel()])
+        if isinstance(problem, Spectrum2DProblem):
+            values, moved = (third_order(problem).read(exact, each, exact.fourier_integral) for each in states)
+        elif sequence := sequence_of(problem):
+            values, moved = sequence.read(exact, states, 0.0)
+        else:
+            question = question_of(problem, problem.end, 1 / problem.end)
+            values = moved = question.answer(exact, problem.system.rho).values[question.outputs]  # type: ignore[arg-type]
+        size = np.full(values.shape, problem.error_scale(values))
+        return _Answer(values, size, np.abs(moved - values) + exact.rounding * size)
 
     def _correlation(self, state: np.ndarray) -> _Answer:
         reading, kicked, size = self._regression_vectors(state)
@@ -92,13 +111,15 @@ class ConstantSolver(DeterministicSolver[DynamicsProblem, Plan]):
             unrelaxed = left[-1]
             sums["relaxation_window"] = np.array(times[left < AT_REST].min(initial=times[-1]))
             state, error = generator.steady.matrix @ state, generator.steady.error
-        elif isinstance(problem, CorrelationProblem):
+        elif isinstance(problem, CorrelationProblem | MultitimeProblem):
             (state,), (error,) = generator.at_times(state, np.array([problem.wait]))
 
         if isinstance(problem, SpectrumProblem):
             answer, sums["peaks"] = self._spectrum(state)
-        elif isinstance(problem, CorrelationProblem):
+        elif problem.question == "correlation":
             answer = self._correlation(state)
+        elif not problem.is_about_rho:
+            answer = self._of_propagator(state, error)
         elif self.problem.is_steady:
             answer = self._of_states(state[None], np.array([ROUNDING]))
         else:
@@ -114,13 +135,13 @@ class ConstantSolver(DeterministicSolver[DynamicsProblem, Plan]):
     def diagnose(self, estimate: Estimate) -> Diagnosis:
         rounding = "the rates and frequencies span more than double precision can follow. " + (
             "Leave out the frequency of a line that has no width, or loosen the tolerance."
-            if isinstance(self.problem, SpectrumProblem)
+            if self.problem.is_spectrum
             else "Loosen the tolerance, or ask for earlier times."
         )
         advice = {"rounding": rounding, "relaxation": "the system keeps oscillating, so it has no steady state."}
         limit = FLAGGED_BIAS if self.goal.tolerance is None else self.goal.bias
         tests = [
-            Test((estimate.biases[name][0] * self.goal.watched).max(1) <= limit, advice[name])
+            Test((estimate.biases[name][0] * self.goal_for(estimate).watched).max(1) <= limit, advice[name])
             for name in sorted(estimate.biases)
         ]
         return Diagnosis(

@@ -32,17 +32,18 @@ def _taylor(L: np.ndarray, states: np.ndarray, times: np.ndarray | float) -> np.
 
 
 def evolved(L: np.ndarray, state: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return exp(Lt) state at each time, in rows. A time is put together from steps that double."""
+    """Return exp(Lt) times each state (..., size), as (..., times, size). Times are made of steps that double."""
+    shape, times = (*state.shape[:-1], len(times), len(L)), np.tile(times, state.size // len(L))
     step = 0.5 / _norm(L)
     counts, rests = np.divmod(times, step)
-    states = np.repeat(state[:, None].astype(complex), len(times), 1)
+    states = np.repeat(state.reshape(-1, len(L)).T.astype(complex), shape[-2], 1)
     states += _taylor(L, states, rests)
     change = _taylor(L, np.eye(len(L), dtype=complex), step)  # held apart from the 1, so that slow rates keep digits
     while counts.any():
         counts, is_odd = np.divmod(counts, 2)
         states[:, is_odd == 1] += change @ states[:, is_odd == 1]
         change = 2 * change + change @ change
-    return states.T
+    return states.T.reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sse_dask.methods.lindblad.constant import MOST_ENTRIES, ConstantSolver
+from sse_dask.methods.lindblad.control import ControlSolver
+from sse_dask.methods.lindblad.periodic import PeriodicSolver
 from sse_dask.methods.lindblad.stepped import EarlierSolver, SteppedSolver
-from sse_dask.methods.method import REAL_TIME, Method
+from sse_dask.methods.method import OF_A_PROPAGATOR, Method
 from sse_dask.methods.registry import register
 from sse_dask.methods.solver import Solver
+from sse_dask.physics.problems.periodic import PeriodicProblem
 from sse_dask.physics.problems.problem import DynamicsProblem, Problem
 
 
@@ -19,7 +22,7 @@ class Lindblad(Method):
     step: float | None = None
 
     name: ClassVar[str] = "lindblad"
-    _questions = REAL_TIME
+    _questions = OF_A_PROPAGATOR
     _is_exact = True
     _gives_heat = True
 
@@ -31,6 +34,10 @@ class Lindblad(Method):
 
     def _solver_type(self, problem: Problem) -> type[Solver]:
         assert isinstance(problem, DynamicsProblem)
+        if problem.question == "optimize":
+            return ControlSolver
+        if isinstance(problem, PeriodicProblem):
+            return PeriodicSolver
         is_small = len(problem.labels) * problem.system.rho.size <= MOST_ENTRIES
         return ConstantSolver if problem.is_steady or (problem.diagonal.is_constant and is_small) else SteppedSolver
 

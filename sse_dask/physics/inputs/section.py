@@ -15,7 +15,7 @@ import attrs
 
 from sse_dask.errors import InputError
 from sse_dask.physics.from_qutip.coefficients import text_is_data
-from sse_dask.physics.inputs.values import Axis, brief, choice, unknown_key
+from sse_dask.physics.inputs.values import Axis, brief, checked, choice, unknown_key
 
 Checked = TypeVar("Checked")
 AnySection = TypeVar("AnySection", bound="Section")
@@ -80,13 +80,8 @@ class Section:
 
     @classmethod
     def _checked(cls, key: str, check: Callable[[object], Checked], value: object) -> Checked:
-        """Return ``check(value)``, and turn its ValueError into an InputError that names the key and the value."""
-        try:
-            return check(value)
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(f"{cls.section}.{key} is {brief(value)}, but it {error}.") from error.__cause__
+        """Return ``check(value)``, or raise an InputError that names the key and the value."""
+        return checked(f"{cls.section}.{key}", check, value)
 
     @classmethod
     def _optional(cls, key: str, check: Callable[[object], Checked], value: object) -> Checked | None:

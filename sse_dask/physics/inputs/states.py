@@ -165,3 +165,9 @@ def density(vector_or_matrix: ArrayLike) -> np.ndarray:
     array = np.asarray(vector_or_matrix, complex)
     rho = np.outer(array, array.conj()) if array.ndim == 1 else (array + array.conj().T) / 2
     return rho / np.trace(rho).real
+
+
+def hermitian_basis(vectors: np.ndarray) -> np.ndarray:
+    """Return k² Hermitian matrices that are orthonormal under the trace, and span those of k real orthonormal rows."""
+    units = np.einsum("ia,jb->ijab", vectors, vectors).reshape(-1, vectors.shape[1], vectors.shape[1])
+    return ((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2

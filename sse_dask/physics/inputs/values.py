@@ -1,7 +1,7 @@
 """Check single inputs, such as numbers, scans and choices among words.
 
 Each check returns the value in its proper type, or raises ValueError with a clause such as "must be a number".
-``Section._checked`` completes that clause with the key and the value.
+``checked`` completes that clause with the key and the value.
 """
 
 import decimal
@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sse_dask import limits
+from sse_dask.errors import InputError
 
 # Far beyond any unit in use. They only keep products of a few inputs from overflowing.
 LARGEST, SMALLEST = 1e100, 1e-100
@@ -275,6 +276,16 @@ def brief(value: object) -> str:
     shortener = _Brief()
     shortener.maxstring = _Brief.maxstring
     return shortener.repr(value)
+
+
+def checked(name: str, check: Callable[[object], Entry], value: object) -> Entry:
+    """Return ``check(value)``, and turn its ValueError into an InputError that names the argument and the value."""
+    try:
+        return check(value)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{name} is {brief(value)}, but it {error}.") from error.__cause__
 
 
 def short_text(value: object) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sse_dask.physics.models.eigenbasis import DiagonalSystem
 from sse_dask.physics.models.system import System
+from sse_dask.physics.pulses.waveforms import is_constant
 
 ROUNDING = 1e-12  # of an operator's largest entry, and of the largest singular value
 FAINT, RAISED = 1e-4, 1e-2  # an entry below the first would give a rate of second order that looks like rounding
@@ -21,6 +22,23 @@ def constant_hamiltonian(system: DiagonalSystem) -> np.ndarray:
     bias, factor = system.drive.start()
     H = np.diag(system.shifted_energy + bias * system.s) + factor * system.tunnelling
     return H + sum(term.signal.start()[0] * term.operator for term in system.terms)
+
+
+def bare_hamiltonian(plain: System) -> np.ndarray:
+    """Return H at the start without any shift by a bath, in the basis of the plain system."""
+    return plain.bare.to_plain(constant_hamiltonian(plain.bare))
+
+
+def modulated(plain: System) -> list[np.ndarray]:
+    """Return the operators whose factors in H or in a Lindblad term change with time.
+
+    What they conserve at all times is what they would conserve as Lindblad operators.
+    """
+    drive = plain.drive
+    found = [term.operator for term in plain.terms if not term.signal.is_constant]
+    found += [term.operator for term in plain.pulsed_dissipators]
+    found += [plain.coupling] * (not replace(drive, delta_factor=None).is_constant)
+    return found + [plain.tunnelling] * (drive.delta_factor is not None and not is_constant(drive.delta_factor))
 
 
 def _commutator(operator: np.ndarray) -> np.ndarray:
@@ -111,7 +129,7 @@ def without_dying_elements(plain: System) -> System:
     """
     from scipy.sparse.csgraph import connected_components
 
-    if not plain.has_eigenbasis:
+    if not plain.has_eigenbasis or np.isfinite(plain.period):
         return plain
     system = plain.diagonal
     links = lindbladian(_scaled(constant_hamiltonian(system)), list(map(_scaled, system.collapse))) != 0

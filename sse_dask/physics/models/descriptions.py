@@ -92,6 +92,10 @@ class Model(ModelMethods, PydanticMethods, Section):
         """Return the same model with its defaults spelled out, so that equal physics has equal values."""
         return self
 
+    def _levels(self) -> int:
+        """Return the dimension of the basis of ``rho``."""
+        raise NotImplementedError
+
     def _coupling(self, size: int) -> np.ndarray:
         """Return S in the basis that a user would write it in, with ``size`` rows if the model has such a basis."""
         raise NotImplementedError
@@ -112,6 +116,9 @@ class SpinModel(Model):
 
     def reference_delta(self) -> Scannable:
         return self.delta
+
+    def _levels(self) -> int:
+        return 2 ** self._spins()
 
     def _coupling(self, size: int) -> np.ndarray:
         spins = self._spins()
@@ -454,6 +461,9 @@ class CustomModel(Model):
         for name, matrix in others.items():
             if len(matrix.array) != size:
                 raise InputError(f"model.{name} has dimension {len(matrix.array)}, but the Hamiltonian has {size}.")
+
+    def _levels(self) -> int:
+        return len(self.hamiltonian.array)
 
     def _coupling(self, size: int) -> np.ndarray:
         return np.zeros(self.hamiltonian.array.shape) if self.coupling is None else self.coupling.array

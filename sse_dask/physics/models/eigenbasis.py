@@ -37,6 +37,7 @@ class DiagonalSystem:
     pulsed_dissipators: tuple[Term, ...] = ()
     envelopes: tuple[SingleDrive, ...] = ()  # the distinct factors f(t) on the couplings of baths that were left out
     rotations: tuple[np.ndarray, ...] = ()  # whose product is the basis
+    period: float = np.inf
 
     @cached_property
     def observables(self) -> Observables:
@@ -181,6 +182,7 @@ def diagonalized(plain: System) -> DiagonalSystem:
         *(plain.tunnelling, plain.rho, plain.observables, plain.mean_field, plain.terms, plain.collapse),
         *(plain.drive, plain.baths),
         pulsed_dissipators=plain.pulsed_dissipators,
+        period=plain.period,
     )
     if not plain.is_in_eigenbasis:
         s, U = np.linalg.eigh(plain.coupling)

@@ -73,6 +73,7 @@ def smooth_stretches(system: DiagonalSystem, end: float) -> np.ndarray:
 
 def rates(system: DiagonalSystem, end: float) -> tuple[float, float]:
     """Return the largest values of the two ``local_rates`` from 0 to ``end``."""
+    end = end if np.isinf(system.period) else system.period
     tunnelling, phase = local_rates(system, smooth_stretches(system, end))
     return float(tunnelling.max()), float(phase.max())
 

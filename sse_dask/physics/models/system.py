@@ -80,6 +80,7 @@ class System:
     baths: tuple[SingleBath, ...] = ()
     bath_operators: tuple[np.ndarray, ...] = ()  # empty if there is one bath and it couples through S
     pulsed_dissipators: tuple[Term, ...] = ()
+    period: float = np.inf  # after which all signals repeat. They then need to hold only up to that time
 
     @property
     def is_closed(self) -> bool:

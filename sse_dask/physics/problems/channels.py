@@ -4,9 +4,10 @@ Many entries of its variables repeat one another, as ρ[+-, +-] does p(T0)/2 in 
 accumulated once, as a *channel*. For a density matrix, channel 0 is the trace.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from sse_dask.physics.models.system import Observables
 
 REAL, IMAGINARY = 0, 1
 KNOWN = 0.1  # a value sets its variable's size only if its standard error is below this share of it
+# The roles of a dimension that is not scanned. It numbers a variable's entries, or the variable is a function along it.
+ENTRY, AXIS = "entry", "axis"
+
+
+class Label(NamedTuple):
+    """The attributes of a variable or a dimension that only one question has."""
+
+    long_name: str
+    units: str = "1"
+    role: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +44,7 @@ class Channels:
     complex_names: tuple[str, ...] = ()
     of_heat: dict[str, str] = field(default_factory=dict)  # the heat's variables and dimension, with their usual names
     relative: tuple[str, ...] = ()  # the variables whose size is their largest value, if that exceeds their ``sizes``
+    labels: Mapping[str, Label] = field(default_factory=dict)
 
     def variable(self, name: str, values: np.ndarray) -> np.ndarray:
         """Return the variable (..., *dims) from the values of the channels (..., C)."""
@@ -69,6 +81,26 @@ class Channels:
         """The ``scale`` (C,) over all variables, each measured in units of its own size, and at most 1."""
         scales = [self.scale([name]) / (self.sizes.get(name) or 1.0) for name in self.index]
         return np.minimum(np.max(scales, 0), 1)
+
+
+def listed_channels(
+    is_complex: Mapping[str, bool], axes: dict[str, list], labels: Mapping[str, Label], least_peak: float = 0.0
+) -> Channels:
+    """Return the channels of variables over the same ``axes``, with one for each real number, in the order of memory.
+
+    With a ``least_peak``, each variable is measured relative to its largest value, or to that.
+    """
+    shape, index, weight, count = [len(values) for values in axes.values()], {}, {}, 0
+    for name, has_two in is_complex.items():
+        first = count + (1 + has_two) * np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        index[name], weight[name] = (
+            np.stack([first, first + has_two]),
+            np.multiply.outer([1.0, has_two], np.ones(shape)),
+        )
+        count += (1 + has_two) * first.size
+    dims, sizes = dict.fromkeys(index, tuple(axes)), dict.fromkeys(index if least_peak else (), least_peak)
+    complex_names = tuple(name for name in index if is_complex[name])
+    return Channels(count, index, weight, dims, axes, sizes, complex_names, relative=tuple(sizes), labels=labels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,10 @@ class Problem(ABC):
         """The heat's variables, if they are asked for."""
         return None
 
+    def as_answered(self, settings: dict) -> Self:
+        """Return the problem that a second answer has to solve, given the settings of the first."""
+        return self
+
     def opening(self, trusted: int) -> str:
         """Return the opening words of a message about all but the first ``trusted`` outputs."""
         return "Here "
@@ -83,6 +87,7 @@ class DynamicsProblem(Problem):
     heated: int = 0  # the number of baths that the user gave, if their heat is asked for
 
     question: ClassVar[str] = "simulate"
+    is_spectrum: ClassVar[bool] = False  # if so, it integrates over all lags
 
     @classmethod
     def of(cls, model: Model, bath: Bath, drive: Drive, times: np.ndarray, key: str = "", start: float = 0.0) -> Self:
@@ -125,6 +130,9 @@ class DynamicsProblem(Problem):
 
     @cached_property
     def system(self) -> System:
+        return self._plain_system()
+
+    def _plain_system(self) -> System:
         system = self.model.system(*self.given_drive.start(), (*self.probes, *self.operators))
         probes, operators = system.attached[: len(self.probes)], system.attached[len(self.probes) :]
         return replace(system, attached=probes, drive=self.given_drive, baths=self.baths, bath_operators=operators)
@@ -157,6 +165,15 @@ class DynamicsProblem(Problem):
     @property
     def channels(self) -> Channels:
         return self.readout.channels
+
+    @property
+    def is_about_rho(self) -> bool:
+        """Whether the channels are those of a density matrix."""
+        return not self.probes
+
+    def error_scale(self, mean: np.ndarray) -> float:
+        """Return the error of any other answer for a unit error in a coherence. By default that is its own size."""
+        return float(np.abs(mean).max())
 
     @property
     def is_steady(self) -> bool:

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from sse_dask.errors import InputError
 from sse_dask.physics.inputs.states import Matrix
-from sse_dask.physics.problems.channels import Channels
+from sse_dask.physics.problems.channels import Channels, listed_channels
 from sse_dask.physics.problems.problem import DynamicsProblem
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseProblem(DynamicsProblem):
-    """The base class of these questions. Its ``probes`` are the operators a and b, and ``labels`` marks its outputs."""
+    """The base class of these questions. ``probes`` holds their operators, and ``labels`` marks their outputs."""
 
     def __post_init__(self) -> None:
         undamped = [frequency for bath in self.baths for frequency in bath.density.undamped]
@@ -26,9 +26,9 @@ class ResponseProblem(DynamicsProblem):
             )
 
     @classmethod
-    def about(cls, dynamics: DynamicsProblem, labels: np.ndarray, probes: tuple[Matrix, ...]) -> Self:
+    def about(cls, dynamics: DynamicsProblem, labels: np.ndarray, probes: tuple[Matrix, ...], **own: Any) -> Self:
         coupling = (dynamics.model, dynamics.baths, dynamics.operators)
-        return cls(dynamics.key, *coupling, dynamics.given_drive, dynamics.start, labels, probes)
+        return cls(dynamics.key, *coupling, dynamics.given_drive, dynamics.start, labels, probes, **own)
 
     @property
     def is_steady(self) -> bool:
@@ -40,9 +40,11 @@ class ResponseProblem(DynamicsProblem):
     def trusted_until(self, trusted: int) -> float | None:
         return None
 
-    def _one_variable(self, name: str, *, is_complex: bool) -> Channels:
-        index, weight = np.array([0, int(is_complex)]), np.array([1.0, float(is_complex)])
-        return Channels(1 + is_complex, {name: index}, {name: weight}, {name: ()}, {}, {}, (name,) * is_complex)
+    @property
+    def maps(self) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+        """The pairs (A, B) whose AρB add up to what evolves in a correlation or a spectrum."""
+        b = self.system.attached[1]
+        return ((b, np.eye(len(b))),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,10 @@ class CorrelationProblem(ResponseProblem):
 
     @cached_property
     def channels(self) -> Channels:
-        return self._one_variable("correlation", is_complex=True)
+        return listed_channels({"correlation": True}, {}, {})
+
+    def error_scale(self, mean: np.ndarray) -> float:
+        return float(np.prod([np.linalg.norm(operator, 2) for operator in self.system.attached]))
 
     def opening(self, trusted: int) -> str:
         return DynamicsProblem.opening(self, trusted)
@@ -88,7 +93,8 @@ class SpectrumProblem(ResponseProblem):
     question: ClassVar[str] = "spectrum"
     usually_watched: ClassVar[tuple[str, ...]] = ("spectrum",)
     headline: ClassVar[str] = "spectrum"
+    is_spectrum: ClassVar[bool] = True
 
     @cached_property
     def channels(self) -> Channels:
-        return self._one_variable("spectrum", is_complex=False)
+        return listed_channels({"spectrum": False}, {}, {})

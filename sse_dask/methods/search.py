@@ -1,0 +1,91 @@
+"""One leg of the search for a pulse, by one of SciPy's optimizers on the exact gradient."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sse_dask.physics.models import controlled
+from sse_dask.physics.models.system import System
+from sse_dask.physics.problems.control import ControlProblem
+from sse_dask.propagation import control
+from sse_dask.propagation.interface import Parts
+
+# With these options, each leaves it to this module to say when a search is over.
+OPTIMIZERS: dict[str, dict[str, float]] = {
+    "L-BFGS-B": {"ftol": 0, "gtol": 1e-12, "maxcor": 30},
+    "SLSQP": {"ftol": 1e-14, "maxiter": 10**6},
+    "TNC": {"ftol": 0, "gtol": 1e-12, "xtol": 0, "maxfun": 10**6},
+}
+PATIENCE = 8  # evaluations, over which the fidelity has to keep rising
+FLAT = 1e-8  # a gradient per radian that gives a search no direction
+NUDGE = 0.3  # radians, by which a first guess with such a gradient is changed at random
+
+
+class Found(NamedTuple):
+    """Where the search from one first guess stands."""
+
+    pulse: np.ndarray
+    fidelity: float = np.nan  # on the search's own memories
+    evaluations: int = 0
+    is_settled: bool = False
+
+
+class Objective:
+    """The mean fidelity on a few memories, with its derivative. ``propagators`` gives their parts for a system."""
+
+    def __init__(self, problem: ControlProblem, propagators: Callable[[System], Sequence[Parts]]) -> None:
+        self.problem, slices = problem, problem.guesses.shape[-1]
+        self._of_peaks = lru_cache(2)(
+            lambda peaks: propagators(
+                controlled.with_peaks(problem.drift, problem.controls, peaks, problem.end, slices)
+            )
+        )
+
+    def __call__(self, pulse: np.ndarray) -> tuple[float, np.ndarray]:
+        problem, (starts, (targets, *_)) = self.problem, self.problem.objective
+        memories = self._of_peaks(controlled.peaks(problem.controls, pulse, problem.end))
+        values, derivatives = zip(*(control.summed(parts, pulse, problem.end, starts, targets) for parts in memories))
+        return float(np.mean(values)), np.mean(derivatives, 0)
+
+
+class _LegIsOver(Exception):
+    pass
+
+
+def continued(objective: Objective, start: Found, count: int, gain: float, random: np.random.Generator) -> Found:
+    """Return the best pulse after up to ``count`` more evaluations. It is settled once it gains under ``gain``."""
+    from scipy.optimize import Bounds, minimize
+
+    problem, shape = objective.problem, start.pulse.shape
+    # In these units the fidelity's curvature is of order 1, whatever the units of energy and the number of slices.
+    unit = controlled.one_radian(problem.controls, problem.end)[:, None] * np.sqrt(shape[1])
+    low, high = (np.broadcast_to(each[:, None], shape) for each in np.transpose(problem.bounds))
+    best, record, is_settled = start._replace(fidelity=-np.inf), list[float](), True
+
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best, is_settled
+        pulse = np.clip(x.reshape(shape) * unit, low, high)
+        value, derivative = objective(pulse)
+        if value > best.fidelity:
+            best = best._replace(pulse=pulse, fidelity=value)
+        record.append(best.fidelity)
+        if not np.isfinite(value + derivative.sum()) or (
+            len(record) > PATIENCE and record[-1] - record[-1 - PATIENCE] < gain
+        ):
+            raise _LegIsOver
+        if len(record) >= count:
+            is_settled = False
+            raise _LegIsOver
+        return -value, -(derivative * unit).ravel()
+
+    bounds = Bounds((low / unit).ravel(), (high / unit).ravel())
+    with suppress(_LegIsOver):
+        x = (start.pulse / unit).ravel()
+        if not start.evaluations and np.abs(loss(x)[1]).max() < FLAT:  # as no pulse at all is, between two eigenstates
+            x = np.clip(x + NUDGE * random.standard_normal(len(x)), bounds.lb, bounds.ub)
+        minimize(loss, x, jac=True, method=problem.optimizer, bounds=bounds, options=OPTIMIZERS[problem.optimizer])
+    fidelity = best.fidelity if np.isfinite(best.fidelity) else np.nan
+    return Found(best.pulse, fidelity, start.evaluations + len(record), is_settled)

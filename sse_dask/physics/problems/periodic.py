@@ -1,0 +1,52 @@
+"""The question of the periodic state under a periodic drive."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sse_dask.errors import InputError
+from sse_dask.physics.models.heat import HeatLayout
+from sse_dask.physics.models.system import System
+from sse_dask.physics.problems.responses import SteadyStateProblem
+from sse_dask.physics.pulses import waveforms
+
+PROBES = (np.arange(997) + 0.618) / 997  # shares of the period, which avoid the round ones at which pulses jump
+REPEATS = 1e-3  # of a pulse's swing: how closely it has to repeat, which allows for a period typed with five digits
+
+
+def repeats(waveform: waveforms.Waveform, period: float) -> bool:
+    """Return whether a pulse is the same in its second period as in its first, or is given for only one."""
+    first, second = (waveforms.value_at(waveform, period * (PROBES + number)) for number in (0, 1))
+    allowed = REPEATS * np.ptp(np.r_[first, second]) + waveforms.COARSER_ACCURACY * np.abs(first).max()
+    return bool(min(np.abs(second - first).max(), np.ptp(second)) <= allowed)
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicProblem(SteadyStateProblem):
+    """The state that repeats with the drive, at the times ``labels``, which run over one period."""
+
+    @cached_property
+    def system(self) -> System:
+        return replace(self._plain_system(), period=self.end)
+
+    @cached_property
+    def heat(self) -> HeatLayout | None:
+        return HeatLayout(self.system, self.heated, self.end) if self.heated else None
+
+    def check(self) -> None:
+        """Raise InputError if a pulse does not have this period."""
+        system = self.system
+        pulses = [("drive.epsilon", system.drive.epsilon), ("drive.delta_factor", system.drive.delta_factor)]
+        pulses += [("A pulse of model.hamiltonian", term.signal.epsilon) for term in system.terms]
+        pulses += [("A rate of model.collapse", term.signal.epsilon) for term in system.pulsed_dissipators]
+        pulses += [("The f(t) of a bath's coupling", bath.envelope.epsilon) for bath in system.baths if bath.envelope]
+        for name, waveform in pulses:
+            if waveform is not None and not repeats(waveform, self.end):
+                raise InputError(
+                    f"{name} does not repeat after steady_state.period = {self.end:g}. Give the period of the whole "
+                    "drive, to at least five digits."
+                )
+
+    def trusted_until(self, trusted: int) -> float:
+        return self.end if trusted == len(self.labels) else -np.inf
