@@ -13,7 +13,7 @@ from sse_dask.physics.models.descriptions import Array
 from sse_dask.results.labels import DERIVED, unused_name
 from sse_dask.results.matching import matches
 from sse_dask.results.provenance import RecordedScan
-from sse_dask.results.reading import own_variable
+from sse_dask.results.reading import is_inner, own_variable
 from sse_dask.statistics.estimate import group_factor
 
 LABELS = {
@@ -194,6 +194,7 @@ def adiabatic_populations(ds: xr.Dataset) -> xr.Dataset:
     ([0.9996, 0.0004], 0.003)
     """
     _check(ds)
+    ds = ds.drop_vars([name for name in ds.coords if ds[name].ndim == 0 and is_inner(ds, name)])  # as of sel(spin=1)
     samples = own_variable(ds, "samples")
     verdicts = {name: samples if name == "samples" else ds.get(name) for name in VERDICTS}
     like = ds["rho"].isel(row=0, col=0, drop=True).compute()

@@ -72,6 +72,14 @@ def _check_coordinates(like: xr.DataArray, known: Sequence[str]) -> None:
             raise _not_recorded(f"the coordinate {name}")
 
 
+def _equal_rows(rows: np.ndarray) -> dict[tuple[int, ...], list[int]]:
+    """Return the places at which each distinct row occurs."""
+    found = defaultdict(list)
+    for i, row in enumerate(rows.tolist()):
+        found[tuple(row)].append(i)
+    return found
+
+
 def _by_point(like: xr.DataArray, points: Sequence[Mapping[str, Any]]) -> Iterator[tuple[np.ndarray, list[int]]]:
     """Yield the places of each point's values, and the numbers of the recorded points that have its coordinates."""
     names = [name for name in points[0] if name in like.coords]
@@ -80,11 +88,8 @@ def _by_point(like: xr.DataArray, points: Sequence[Mapping[str, Any]]) -> Iterat
         distinct, theirs[:, i] = np.unique([point[name] for point in points], return_inverse=True)
         positions = _positions(name, like[name].values.ravel(), distinct).reshape(like[name].shape)
         ours[:, i] = _flat(xr.DataArray(positions, dims=like[name].dims), like)
-    places, numbers = defaultdict(list), defaultdict(list)
-    for found, rows in ((places, ours), (numbers, theirs)):
-        for i, row in enumerate(rows.tolist()):
-            found[tuple(row)].append(i)
-    for key, own in places.items():
+    numbers = _equal_rows(theirs)
+    for key, own in _equal_rows(ours).items():
         if key not in numbers:
             raise _not_recorded(f"a combination of {' and '.join(names)}")
         yield np.array(own), numbers[key]

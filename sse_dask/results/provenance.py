@@ -156,7 +156,7 @@ class RecordedScan:
     def point(self, number: int) -> tuple[Provenance, QuestionSpec]:
         """Return the physics of one point, and what was asked about it."""
         outer, *inner = np.unravel_index(number, (len(self.runs), *map(len, self.axes.values())))
-        physics, question = self._run(outer)
+        physics, question = self._run(int(outer))
         return physics.at({name: axis[i] for (name, axis), i in zip(self.axes.items(), inner)}), question
 
     @cached_property

@@ -121,7 +121,7 @@ def noisy():
 
 
 def test_errors_are_those_of_the_same_observable(noisy):
-    levels, sx = adiabatic_populations(noisy), noisy.sel(spin=1, drop=True)
+    levels, sx = adiabatic_populations(noisy.sel(spin=1)), noisy.sel(spin=1, drop=True)
     _, error = sse.jackknife(sx, lambda d: d.sx)
     np.testing.assert_allclose(levels.residual_energy, 1 + sx.sx, atol=2e-5)  # the SSE's single precision
     np.testing.assert_allclose(levels.residual_energy_stderr, error, rtol=1e-3, atol=1e-7)
