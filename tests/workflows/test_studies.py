@@ -180,6 +180,13 @@ def test_array_sweep(study):
     assert within(ds, "direct_sz", [0.6434, 0.7913], 0.002)
     assert ds.kibble_zurek[-1] == pytest.approx(0.7862, abs=1e-4)
     assert ds.induced_sz[1] + ds.induced_sz_error[1] < ds.direct_sz[1]
+    assert within(ds.sel(coupling=0), "direct_excitation", np.exp(-np.pi / 16), 0.001)
+    assert abs(ds.slow_excitation_exponent - 3 / 4) < ds.slow_excitation_exponent_error < 0.07
+    free = ds.sel(slow_coupling=0, slow_speed=slice(0.2))
+    assert within(free, "slow_excitation", 0, 1e-5)
+    assert within(free, "slow_diabatic", (1 - 5 / np.hypot(5, 1)) / 2, 3e-4)
+    assert (ds.slow_excitation.sel(slow_coupling=1) > 0.2).all()  # the ordered array stays in its well for too long
+    assert ds.slow_induced_excitation[0] < ds.slow_excitation.sel(slow_coupling=0.5)[0] / 2
 
 
 def test_interferometry(study):
