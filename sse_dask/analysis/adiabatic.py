@@ -5,16 +5,16 @@ from collections import defaultdict
 import numpy as np
 import xarray as xr
 
-from sse_dask.analysis.errors import trusted_replicas, with_error
+from sse_dask.analysis.errors import trusted_replicas, with_all_errors, with_verdicts
 from sse_dask.analysis.hamiltonian import Hamiltonian, hamiltonian_of
 from sse_dask.errors import InputError
 from sse_dask.physics.inputs.values import brief
 from sse_dask.physics.models.descriptions import Array
-from sse_dask.results.labels import DERIVED, unused_name
+from sse_dask.physics.problems.channels import ENTRY
+from sse_dask.results.labels import unused_name
 from sse_dask.results.matching import matches
 from sse_dask.results.provenance import RecordedScan
-from sse_dask.results.reading import is_inner, own_variable
-from sse_dask.statistics.estimate import group_factor
+from sse_dask.results.reading import is_inner
 
 LABELS = {
     "population": ("adiabatic population", "1"),
@@ -22,7 +22,6 @@ LABELS = {
     "excess_energy": ("energy per spin above the ground state", "energy"),
     "energy": ("level energy", "energy"),
 }
-VERDICTS = ("samples", "trusted_until", "status", "advice")  # which error bars and pictures need
 
 Arrays = dict[str, np.ndarray]
 
@@ -115,19 +114,6 @@ def _level_arrays(ds: xr.Dataset, like: xr.DataArray) -> Arrays:
     return {name: np.concatenate(arrays)[places] for name, arrays in parts.items()}
 
 
-def _with_all_errors(name: str, replicas: xr.DataArray, systematic: xr.DataArray, meaning: str) -> dict:
-    """Return a variable with the three companions that a sampled variable of a result has."""
-    long_name, units = LABELS[meaning]
-    found = with_error(name, replicas) | {f"{name}_systematic": systematic}
-    shifts = (replicas.isel(replica=slice(1, None)) - found[name]).rename(replica="group")
-    found[f"{name}_jackknife"] = (shifts / group_factor((shifts != 0).sum("group"))).astype(np.float32)
-    wordings = {"": "{}"} | DERIVED
-    return {
-        name + suffix: found[name + suffix].assign_attrs(long_name=wording.format(long_name), units=units)
-        for suffix, wording in wordings.items()
-    }
-
-
 def adiabatic_populations(ds: xr.Dataset) -> xr.Dataset:
     """Return the populations of the instantaneous levels of H, and the residual energy above the lowest.
 
@@ -195,12 +181,10 @@ def adiabatic_populations(ds: xr.Dataset) -> xr.Dataset:
     """
     _check(ds)
     ds = ds.drop_vars([name for name in ds.coords if ds[name].ndim == 0 and is_inner(ds, name)])  # as of sel(spin=1)
-    samples = own_variable(ds, "samples")
-    verdicts = {name: samples if name == "samples" else ds.get(name) for name in VERDICTS}
     like = ds["rho"].isel(row=0, col=0, drop=True).compute()
     arrays = _level_arrays(ds, like)
     level = unused_name("level", like.coords)
-    numbers = xr.Variable(level, np.arange(ds.sizes["row"]), {"long_name": "level", "units": "1", "role": "entry"})
+    numbers = xr.Variable(level, np.arange(ds.sizes["row"]), {"long_name": "level", "units": "1", "role": ENTRY})
 
     def labelled(values: np.ndarray, *dims: str) -> xr.DataArray:
         dims = (level,) * (values.ndim - 1 - len(dims)) + dims
@@ -210,8 +194,9 @@ def adiabatic_populations(ds: xr.Dataset) -> xr.Dataset:
     for name in filter(arrays.__contains__, LABELS):
         systematic = labelled(arrays[f"{name}_systematic"])
         largest = systematic.max([dim for dim in systematic.dims if dim not in ds["rho_systematic"].dims])
-        result |= _with_all_errors(unused_name(name, like.coords), labelled(arrays[name], "replica"), largest, name)
+        result |= with_all_errors(
+            unused_name(name, like.coords), labelled(arrays[name], "replica"), largest, *LABELS[name]
+        )
     degeneracy = labelled(arrays["degeneracy"]).assign_attrs(long_name="degeneracy", units="1")
     result[unused_name("degeneracy", like.coords)] = degeneracy
-    result |= {name: variable.variable.compute() for name, variable in verdicts.items() if variable is not None}
-    return xr.Dataset(result, like.coords, ds.attrs).assign_coords({level: numbers})
+    return with_verdicts(ds, result).assign_coords({**like.coords.variables, level: numbers})

@@ -11,10 +11,11 @@ import xarray as xr
 from sse_dask.analysis.errors import trusted_replicas, with_all_errors, with_verdicts
 from sse_dask.errors import InputError
 from sse_dask.physics.inputs import gates
+from sse_dask.physics.inputs.gates import choi_matrix
 from sse_dask.physics.inputs.states import MatrixLike
 from sse_dask.physics.inputs.values import brief, checked
 from sse_dask.physics.problems.channels import ENTRY
-from sse_dask.physics.problems.maps import MAP, choi_matrix
+from sse_dask.physics.problems.maps import MAP
 from sse_dask.results.reading import along_own_outputs, running_dimension, trusted
 
 ENTRIES = "row", "col", "row_in", "col_in"
@@ -189,7 +190,7 @@ def _backflow(maps: np.ndarray, entry_error: float) -> tuple[np.ndarray, np.ndar
     best = differences[np.argmax(np.nan_to_num(rises))]
     distances = _distances(maps, best[None])[..., 0]
     is_rising = np.diff(distances[0]) > 0
-    revivals = max(np.count_nonzero(np.diff(np.r_[0, is_rising]) > 0), 1)
+    revivals = max(int(np.count_nonzero(np.diff(np.r_[0, is_rising]) > 0)), 1)
     error = (
         entry_error * np.abs(best).sum() * len(best) ** 1.5 / 2
     )  # since the trace norm is at most √d Frobenius norms

@@ -19,6 +19,7 @@ OPTIMIZERS: dict[str, dict[str, float]] = {
     "SLSQP": {"ftol": 1e-14, "maxiter": 10**6},
     "TNC": {"ftol": 0, "gtol": 1e-12, "xtol": 0, "maxfun": 10**6},
 }
+ROOM = 2**26  # bytes for the stages of the steps. If all fit, none has to be computed twice
 PATIENCE = 8  # evaluations, over which the fidelity has to keep rising
 FLAT = 1e-8  # a gradient per radian that gives a search no direction
 NUDGE = 0.3  # radians, by which a first guess with such a gradient is changed at random
@@ -47,7 +48,9 @@ class Objective:
     def __call__(self, pulse: np.ndarray) -> tuple[float, np.ndarray]:
         problem, (starts, (targets, *_)) = self.problem, self.problem.objective
         memories = self._of_peaks(controlled.peaks(problem.controls, pulse, problem.end))
-        values, derivatives = zip(*(control.summed(parts, pulse, problem.end, starts, targets) for parts in memories))
+        values, derivatives = zip(
+            *(control.summed(parts, pulse, problem.end, starts, targets, ROOM) for parts in memories)
+        )
         return float(np.mean(values)), np.mean(derivatives, 0)
 
 

@@ -78,6 +78,8 @@ def chosen_variables(ds: xr.Dataset, asked: Sequence[str] | None, *, few: bool) 
             return [choice(name, among=known) for name in asked]
         except ValueError as error:
             raise InputError(f"The variables to plot are {list(asked)}, but each {error}.") from None
+    if "residual_energy" in known and "degeneracy" in ds:
+        return [name for name in ("population", "residual_energy") if name in known]
     if "absorptive" in known and "rephasing" in known:
         return ["absorptive"]
     if few and "m2" in known and "spin" in ds.coords:  # a thermal state, whose ⟨σz⟩ is 0 without a bias

@@ -15,7 +15,7 @@ from sse_dask.propagation.interface import Parts, Propagator
 from sse_dask.propagation.lab.superoperators import packed, unpacked
 from sse_dask.propagation.stepper import FIRST_TERM, Steps
 
-SEGMENT_BYTES = 2**21  # that the stages of a segment may always take
+SEGMENT_BYTES = 2**21  # that the stages of a segment may always take, by default
 NEGLIGIBLE = 1e-13  # of the largest singular value of an objective
 
 
@@ -33,18 +33,18 @@ def fewest_pairs(starts: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, n
 
 
 def gradient(
-    propagator: Propagator, amplitudes: np.ndarray, duration: float, starts: np.ndarray, targets: np.ndarray
+    propagator: Propagator, amplitudes: np.ndarray, duration: float, pairs: tuple[np.ndarray, np.ndarray], room: int
 ) -> tuple[float, np.ndarray]:
-    """Return Σ tr(target ρ(duration)) over Hermitian pairs, and its derivative with respect to the amplitudes.
+    """Return Σ tr(target ρ(duration)) over Hermitian ``pairs`` (starts, targets), and its derivative.
 
     The amplitudes (controls, slices) replace the signals of the first terms of the propagator's H. Its rule for the
-    steps must come from ``with_slices``.
+    steps must come from ``with_slices``. Segments are longer than need be if their stages fit into ``room`` bytes.
     """
     stepper, grid = propagator.stepper, propagator.grid(np.array([duration]))
     controls, slices = amplitudes.shape
-    states, weights = propagator.embed(starts).real, propagator.weights_of(targets).real
+    states, weights = propagator.embed(pairs[0]).real, propagator.weights_of(pairs[1]).real
     stage_bytes = len(states) * stepper.stage_bytes
-    length = max(math.isqrt(grid.steps * states.nbytes // stage_bytes), SEGMENT_BYTES // stage_bytes, 1)
+    length = max(math.isqrt(grid.steps * states.nbytes // stage_bytes), room // stage_bytes, 1)
 
     def segment(first: int) -> tuple[Steps, np.ndarray]:
         steps = stepper.steps(grid, max(first, 0), first + length)
@@ -70,8 +70,11 @@ def summed(
     duration: float,
     starts: np.ndarray | None,
     targets: np.ndarray,
+    room: int = SEGMENT_BYTES,
 ) -> tuple[float, np.ndarray]:
     """Return the ``gradient`` of Σ Re tr(target ρ) for any pairs, over a frame's parts. By default each has its own."""
     pairs = (fewest_pairs(own[None] if starts is None else starts, targets) for _, own in parts)
-    values, derivatives = zip(*(gradient(part[0], amplitudes, duration, *pair) for part, pair in zip(parts, pairs)))
+    values, derivatives = zip(
+        *(gradient(part[0], amplitudes, duration, pair, room) for part, pair in zip(parts, pairs))
+    )
     return sum(values), np.sum(derivatives, 0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sse_dask.physics.inputs.gates import choi_matrix
 from sse_dask.physics.inputs.states import hermitian_basis
-from sse_dask.physics.problems.maps import choi_matrix
 from sse_dask.propagation.interface import Evolution
 from sse_dask.questions.dynamics import DynamicsQuestion
 from sse_dask.questions.interface import Answer

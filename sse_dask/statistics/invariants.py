@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sse_dask.physics.inputs.gates import choi_matrix
 from sse_dask.physics.problems.channels import Channels
-from sse_dask.physics.problems.maps import MAP, choi_matrix
+from sse_dask.physics.problems.maps import MAP
 from sse_dask.statistics.diagnosis import CERTAIN, Test, is_finite
 from sse_dask.statistics.estimate import Estimate
 from sse_dask.statistics.verdict import Goal

@@ -45,6 +45,10 @@ class ControlSolver(Optimizing):
         return Several(tuple(self._first.shared(plan, streams, index) for index in SEARCH_MEMORIES))
 
     def _propagators(self, system: System, stage: Stage, memories: Any) -> Sequence[Parts]:
+        """A search takes the cut of each memory, which is several times quicker, unless that has misled it."""
         plan, frame = self._ordinary(stage)[1], frame_named(self.frame)(system, (), self.problem.end)
         rule = frame.step_rule(plan.radians or propagating.radians_for(self.goal.bias), 2 * plan.longest_step)
-        return [frame.propagators([whole for whole, _ in each], self._sliced(rule, stage)) for each in memories]
+        return [
+            frame.propagators([whole if stage.repeats else cut for whole, cut in each], self._sliced(rule, stage))
+            for each in memories
+        ]

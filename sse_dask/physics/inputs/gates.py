@@ -1,4 +1,4 @@
-"""Read a gate and the levels that it acts on, and weigh a dynamical map to get its fidelity and its leakage.
+"""Read a gate and the levels that it acts on, and get its fidelity, leakage and Choi matrix from a dynamical map.
 
 A map is an array Λ[row, col, row_in, col_in], which is the element [row, col] of what |row_in⟩⟨col_in| becomes.
 """
@@ -67,3 +67,9 @@ def leakage_weights(subspace: list[int], levels: int) -> np.ndarray:
     """Return the W for which Σ W Λ is the mean population that leaves the subspace."""
     P = np.diag(np.isin(np.arange(levels), subspace).astype(float))
     return np.multiply.outer(np.eye(levels) - P, P) / len(subspace)
+
+
+def choi_matrix(entries: np.ndarray) -> np.ndarray:
+    """Return Σ |i⟩⟨j| ⊗ Λ(|i⟩⟨j|) as (..., d², d²), for maps (..., row, col, row_in, col_in)."""
+    size = entries.shape[-1] ** 2
+    return np.einsum("...rcij->...irjc", entries).reshape(*entries.shape[:-4], size, size)

@@ -42,12 +42,6 @@ def with_every_coherence(system: System) -> System:
     return replace(system, rho=system.diagonal.to_plain(elements) if system.has_eigenbasis else elements)
 
 
-def choi_matrix(entries: np.ndarray) -> np.ndarray:
-    """Return Σ |i⟩⟨j| ⊗ Λ(|i⟩⟨j|) as (..., d², d²), for maps (..., row, col, row_in, col_in)."""
-    size = entries.shape[-1] ** 2
-    return np.einsum("...rcij->...irjc", entries).reshape(*entries.shape[:-4], size, size)
-
-
 @dataclass(frozen=True, eq=False)
 class MapProblem(DynamicsProblem):
     """The map at the times ``labels``.
