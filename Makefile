@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST_PYTHON ?= python3.11
 
 .PHONY: install demo audit test test-all test-lowest lint reference reference-tables figures notebooks
-.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium bench-memory bench-cascade
+.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium bench-memory bench-cascade bench-control
 
 install: .venv/.installed
 
@@ -108,6 +108,9 @@ bench-cascade: .venv/.installed
 
 bench-memory: .venv/.installed
 	$(BIN)/python benchmarks/memory.py
+
+bench-control: .venv/.installed .venv-oqupy/.installed
+	$(BIN)/python benchmarks/control.py --oqupy-python .venv-oqupy/bin/python
 
 bench-workers: .venv/.installed
 	$(BIN)/python benchmarks/workers.py $(ARGS)

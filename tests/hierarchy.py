@@ -34,3 +34,32 @@ class Hierarchy:
         members = np.array([b @ waited.extract(i).full() for i in range(len(waited.labels))])
         stacked = members.transpose(0, 2, 1)  # QuTiP stacks columns
         return np.einsum("ba,tab->t", a, self._states(stacked, wait + lags))
+
+    def members(self, matrix):
+        """The hierarchy (members, d, d) of an uncorrelated start, which may be any matrix."""
+        members = np.zeros((len(self.solver.ados.labels), *np.shape(matrix)), complex)
+        members[0] = matrix
+        return members
+
+    def evolved(self, members, begin, delays):
+        """The hierarchy after each delay."""
+        times, d = begin + np.union1d(0.0, delays), members.shape[-1]
+        if len(times) == 1:
+            return members[None]
+        states = self.solver.run(members.transpose(0, 2, 1), times).ado_states[-len(delays) :]
+        return np.array([state._ado_state.reshape(-1, d, d).transpose(0, 2, 1) for state in states])
+
+    def dynamical_map(self, d, times):
+        """Over (time, row, col, row_in, col_in)."""
+        images = [self.evolved(self.members(unit), 0, times)[:, 0] for unit in np.eye(d * d).reshape(-1, d, d)]
+        return np.stack(images, -1).reshape(len(times), d, d, d, d)
+
+    def multitime(self, members, begin, steps, measured, delays):
+        if not steps:
+            return np.trace(measured @ members[0])
+        (A, side), lags = steps[0], np.atleast_1d(delays[0])
+        left, right = A @ members, members @ A
+        acted = {"left": left, "right": right, "commutator": left - right, "both": left @ A.conj().T}[side]
+        later = zip(self.evolved(acted, begin, lags), begin + lags)
+        values = np.array([self.multitime(*each, steps[1:], measured, delays[1:]) for each in later])
+        return values.reshape(np.shape(delays[0]) + values.shape[1:])

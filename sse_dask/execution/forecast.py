@@ -110,7 +110,8 @@ def _verifying_seconds(point: ScanPoint, sharers: float, progress: Progress) -> 
 
 def _pilot_with(point: ScanPoint, sharers: float, rules: Rules) -> tuple[Pilot, Progress]:
     """Return the forecast for one solver, and the sampling that it rests on."""
-    solver, run = rules.solver, point.run
+    (solver, skipped), run = rules.solver.for_a_pilot(), point.run
+    rules = rules if solver is rules.solver else Rules(solver)
     progress, spent = rules.start(), 0.0
     while True:
         progress, unchecked, checked = _first_round(run, rules, progress)
@@ -133,7 +134,7 @@ def _pilot_with(point: ScanPoint, sharers: float, rules: Rules) -> tuple[Pilot, 
         point.label,
         cost.steps,
         batches * solver.batch_size(plan),
-        spent + batches * (own + checked.shared / sharers),
+        spent + skipped * own + batches * (own + checked.shared / sharers),
         cost.task_bytes,
         verdict.advice if verdict.status == "unreliable" else "",
         solver.label,

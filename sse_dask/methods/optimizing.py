@@ -177,10 +177,17 @@ class Optimizing(Solver[ControlProblem, Stage]):
         cost = solver.cost(settings)
         return cost if plan.is_measuring else replace(cost, seconds=cost.seconds * self._leg_length(plan))
 
+    @property
+    def _usual_evaluations(self) -> int:
+        return len(self.problem.guesses) * min(self.problem.evaluations, USUAL_EVALUATIONS)
+
     def expected_seconds(self) -> float:
-        solver, plan = self._first, self._first.first_plan()
-        evaluations = len(self.problem.guesses) * min(self.problem.evaluations, USUAL_EVALUATIONS)
-        return solver.expected_seconds() + evaluations * solver.cost(plan).seconds
+        solver = self._first
+        return solver.expected_seconds() + self._usual_evaluations * solver.cost(solver.first_plan()).seconds
+
+    def for_a_pilot(self) -> tuple[Solver, float]:
+        measuring = self.problem.measuring(self.problem.guesses[0])
+        return type(self)(self.method, measuring, self.request), self._usual_evaluations
 
     # Sampling.
 

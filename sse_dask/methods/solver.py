@@ -193,6 +193,10 @@ class Solver(ABC, Generic[AnyProblem, AnyPlan]):
         plan = self.first_plan()
         return self.first_round(plan) * self.cost(plan).seconds
 
+    def for_a_pilot(self) -> tuple["Solver", float]:
+        """Return the solver that a forecast samples in place of this one, and how many of its batches that saves."""
+        return self, 0.0
+
     # Sampling. This is all that a worker calls.
 
     def shared(self, plan: AnyPlan, streams: Streams, index: int) -> Shared | None:
