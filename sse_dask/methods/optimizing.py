@@ -79,7 +79,7 @@ class Optimizing(Solver[ControlProblem, Stage]):
     def _least_gain(self) -> float:
         """The rise of the fidelity for which a search goes on."""
 
-    def _search_memories(self, plan: Any, streams: Streams) -> Shared | None:
+    def _search_memories(self, stage: Stage, streams: Streams) -> Shared | None:
         return None
 
     @abstractmethod
@@ -193,9 +193,7 @@ class Optimizing(Solver[ControlProblem, Stage]):
 
     def shared(self, plan: Stage, streams: Streams, index: int) -> Shared | None:
         solver, settings = self._ordinary(plan)
-        return (
-            solver.shared(settings, streams, index) if plan.is_measuring else self._search_memories(settings, streams)
-        )
+        return solver.shared(settings, streams, index) if plan.is_measuring else self._search_memories(plan, streams)
 
     def run(self, plan: Stage, streams: Streams, batches: Sequence[Batch]) -> Iterator[Tally]:
         solver, settings = self._ordinary(plan)

@@ -1,11 +1,12 @@
 """The histories' solver for ``optimize``."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from sse_dask.costs import Cost, Shared
 from sse_dask.frames.registry import frame_named
+from sse_dask.memory.scales import FIRST_RANK
 from sse_dask.methods import propagating
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.histories.solver import CorrelationSolver
@@ -16,6 +17,7 @@ from sse_dask.propagation.interface import Parts
 from sse_dask.streams import Streams
 
 SEARCH_MEMORIES = (-1, -2)  # their numbers. Those of a measurement count from 0
+SEARCH_ERROR = 5e-4  # for which the steps of a first search are laid out
 GAIN_SHARE, LARGEST_GAIN = 0.05, 2e-5  # of the allowed systematic error, and at most
 
 
@@ -41,14 +43,18 @@ class ControlSolver(Optimizing):
     def _least_gain(self) -> float:
         return min(GAIN_SHARE * self.goal.bias, LARGEST_GAIN)
 
-    def _search_memories(self, plan: Truncation, streams: Streams) -> Several:
-        return Several(tuple(self._first.shared(plan, streams, index) for index in SEARCH_MEMORIES))
+    def _search_plan(self, stage: Stage) -> Truncation:
+        """Return the coarsest plan, or that of the measurement once the coarsest has misled a search."""
+        plan = self._ordinary(stage)[1]
+        if stage.repeats:
+            return replace(plan, radians=plan.radians or propagating.radians_for(self.goal.bias))
+        return replace(plan, rank=self.method.rank or FIRST_RANK, radians=propagating.radians_for(SEARCH_ERROR))
+
+    def _search_memories(self, stage: Stage, streams: Streams) -> Several:
+        return Several(tuple(self._first.shared(self._search_plan(stage), streams, i) for i in SEARCH_MEMORIES))
 
     def _propagators(self, system: System, stage: Stage, memories: Any) -> Sequence[Parts]:
-        """A search takes the cut of each memory, which is several times quicker, unless that has misled it."""
-        plan, frame = self._ordinary(stage)[1], frame_named(self.frame)(system, (), self.problem.end)
-        rule = frame.step_rule(plan.radians or propagating.radians_for(self.goal.bias), 2 * plan.longest_step)
-        return [
-            frame.propagators([whole if stage.repeats else cut for whole, cut in each], self._sliced(rule, stage))
-            for each in memories
-        ]
+        """A first search takes only the cut of each memory, which is several times quicker."""
+        plan, frame = self._search_plan(stage), frame_named(self.frame)(system, (), self.problem.end)
+        rule = self._sliced(frame.step_rule(plan.radians, 2 * plan.longest_step), stage)
+        return [frame.propagators([whole if stage.repeats else cut for whole, cut in each], rule) for each in memories]
