@@ -29,7 +29,7 @@ def positive(text):
 def parse(arguments):
     parser = argparse.ArgumentParser(prog="python -m tests.audit", description=__doc__)
     several = {"nargs": "+", "action": "extend"}
-    parser.add_argument("--runs", type=positive, default=700, help="the number of runs, shared among the families")
+    parser.add_argument("--runs", type=positive, default=1056, help="the number of runs, shared among the families")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--family", choices=FAMILIES, **several, help="draw from these families only")
     parser.add_argument("--case", type=named_case, metavar="FAMILY:INDEX", **several, help="run and print only these")

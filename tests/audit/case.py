@@ -9,6 +9,12 @@ from tests.audit import calls, draws
 from tests.audit.systems import System
 
 ANY_QUESTION = ("simulate", "steady_state", "correlation", "spectrum")
+ANY_QUESTION += ("dynamical_map", "optimize", "multitime", "g2", "absorption", "spectrum_2d")
+
+# The powers of the unit of energy in the arguments, and those of time in the spectra.
+POWERS = dict.fromkeys(["times", "wait", "delays", "waiting", "period", "duration"], -1)
+POWERS |= dict.fromkeys(["frequencies", "omega_1", "omega_3", "amplitudes", "bounds"], 1)
+SPECTRA = {"spectrum": 1, "absorption": 1, "spectrum_2d": 2}
 
 # Each method has its weight in the draw, its tightest tolerance and the questions that it answers.
 METHODS = {
@@ -19,6 +25,12 @@ METHODS = {
 }
 LOOSEST = 1e-2
 FAINTEST_PEAK = 1e-6  # in the system's own unit. It gives a scale to a spectrum that vanishes
+
+
+def _scaled(value, factor):
+    if isinstance(value, list):
+        return [item * factor for item in value]
+    return value if isinstance(value, str) else value * factor
 
 
 @dataclass(eq=False)
@@ -38,6 +50,7 @@ class Case:
     tolerance: float = 1e-3
     observables: str | None = None
     seed: int = 1
+    frame: str | None = None
 
     @cached_property
     def truth(self):
@@ -45,26 +58,41 @@ class Case:
         values, uncertainty = getattr(self.oracle(self.system), self.question)(**self.arguments)
         if self.question in ("simulate", "steady_state"):
             return self.system.variables(values, uncertainty)
-        scale = self.unit if self.question == "spectrum" else 1
-        return {self.question: (values / scale, np.broadcast_to(uncertainty, values.shape) / scale)}
+        scale = self.unit ** SPECTRA.get(self.question, 0)
+        values, uncertainty = values / scale, np.broadcast_to(uncertainty, values.shape) / scale
+        if self.question == "spectrum_2d":
+            both = dict(zip(["rephasing", "nonrephasing"], zip(values, uncertainty)))
+            return both | {"absorptive": (values.sum(axis=0).real, uncertainty.sum(axis=0))}
+        return {"correlation" if self.question == "multitime" else self.question: (values, uncertainty)}
+
+    def truth_of(self, ds):
+        """For a search, that is the fidelity of the pulse that it returned."""
+        if self.question != "optimize":
+            return self.truth
+        amplitudes = ds.control_amplitude.transpose("control", "slice").values / self.unit
+        if np.isnan(amplitudes).any():
+            return {}
+        arguments = {key: value for key, value in self.arguments.items() if key not in ("bounds", "evaluations")}
+        return self.oracle(self.system).fidelity(**arguments | {"amplitudes": amplitudes})
 
     @property
     def size(self):
         """The size of the variables, to which the tolerance and the floor for rounding are relative."""
-        if self.question != "spectrum":
+        if self.question not in SPECTRA:
             return 1.0
-        return max(np.nan_to_num(abs(self.truth["spectrum"][0])).max(), FAINTEST_PEAK / self.unit)
+        peak = max(np.nan_to_num(abs(values)).max() for values, _ in self.truth.values())
+        return max(peak, FAINTEST_PEAK / self.unit ** SPECTRA[self.question])
 
     @cached_property
     def call(self):
-        powers = {"times": -1, "wait": -1, "frequencies": 1}
         arguments = {
-            key: value if isinstance(value, str) else value * self.unit ** powers.get(key, 0)
+            key: _scaled(value, self.unit ** POWERS[key]) if key in POWERS else value
             for key, value in self.arguments.items()
         }
-        sampling = {"method": self.method, "observables": self.observables, "seed": self.seed}
+        sampling = {"method": self.method, "observables": self.observables, "seed": self.seed, "frame": self.frame}
         setting = calls.setting(self.system, self.unit)
-        return calls.Call(self.question, **setting, **arguments, tolerance=self.tolerance * self.size, **sampling)
+        tolerance = self.tolerance * (self.size if self.question == "spectrum" else 1)  # the others' is relative
+        return calls.Call(self.question, **setting, **arguments, tolerance=tolerance, **sampling)
 
     @property
     def description(self):
@@ -79,6 +107,7 @@ def ask(rng, question, system, oracle, **arguments):
     unit = 1.0 if draws.chance(rng, 0.2) else draws.log_uniform(rng, 1e-12, 1e12)
     has_observables = question in ("simulate", "steady_state") and draws.chance(rng, 0.5)
     observables = str(rng.choice(["rho", *system.observables])) if has_observables else None
+    arguments = {key: value for key, value in arguments.items() if value is not None}
     return Case(question, system, arguments, oracle, unit, method, tolerance, observables, int(rng.integers(2**31)))
 
 

@@ -80,7 +80,6 @@ class Outcome:
 
 def run_case(case, family="", index=0, wall_time=WALL_TIME):
     began = time.perf_counter()
-    truth = case.truth
     outcome = Outcome(family, index, case.question, case.method, case.description)
     outcome.oracle_seconds, began, ds = time.perf_counter() - began, time.perf_counter(), None
     with warnings.catch_warnings(record=True) as caught:
@@ -101,7 +100,9 @@ def run_case(case, family="", index=0, wall_time=WALL_TIME):
         outcome.status, outcome.advice, outcome.used = (str(ds[key].item()) for key in ("status", "advice", "method"))
         outcome.used = "/".join(filter(None, [outcome.used, str(ds.frame.item()) if "frame" in ds else ""]))
         outcome.rank = int(np.nan_to_num(ds.get("memory_rank", 0)))
-        outcome.score = judge(ds, truth, case.size)
+        began = time.perf_counter()
+        outcome.score = judge(ds, case.truth_of(ds), case.size)
+        outcome.oracle_seconds += time.perf_counter() - began
     return outcome
 
 

@@ -17,7 +17,8 @@ class System:
     """H(t) = ``ising`` + ``tunnelling`` × delta_factor(t) + (bias + ramp t + epsilon(t)) S.
 
     A custom model has ``ising`` as its constant part and ``tunnelling`` as the part that a pulse may multiply.
-    ``energies`` are the keywords of a spin model. ``baths`` lists (bath, operator).
+    ``energies`` are the keywords of a spin model. ``baths`` lists (bath, operator). ``controls`` lists further
+    terms (operator, pulse) of H. The steady state depends on the start only if the system ``may_conserve``.
     """
 
     kind: str
@@ -33,6 +34,8 @@ class System:
     ramp: float = 0.0
     epsilon: object = None
     delta_factor: object = None
+    controls: list = field(default_factory=list)
+    may_conserve: bool = False
 
     @property
     def size(self):
@@ -40,12 +43,13 @@ class System:
 
     @property
     def pulses(self):
-        return [pulse for pulse in (self.epsilon, self.delta_factor) if pulse is not None]
+        own = [pulse for pulse in (self.epsilon, self.delta_factor) if pulse is not None]
+        return own + [pulse for _, pulse in self.controls]
 
     def H(self, t=0.0):
         factor = 1 if self.delta_factor is None else self.delta_factor(t)
         bias = self.bias + self.ramp * t + (0 if self.epsilon is None else self.epsilon(t))
-        return self.ising + factor * self.tunnelling + bias * self.S
+        return self.ising + factor * self.tunnelling + bias * self.S + sum(f(t) * V for V, f in self.controls)
 
     def stretches(self, start, times):
         """The intervals between the corners of the pulses, each with those of the rising ``times`` that lie in it."""

@@ -19,7 +19,7 @@ from tests.audit.oracles.diagonalization import Diagonalization
 from tests.audit.oracles.heom import Heom, Hierarchy
 from tests.audit.oracles.master_equation import MasterEquation
 from tests.audit.oracles.survival import RIPPLE, Survival, weight_above
-from tests.exact import SX, ohmic_q, schroedinger
+from tests.exact import SX, SY, SZ, ohmic_q, schroedinger, total
 
 TIMES = np.linspace(0, 5, 6)
 STEP = pulses.Rows(np.array([(1.2, 0.3), (1.2, 2), (2.5, 2), (2.5, 1)]))
@@ -225,3 +225,89 @@ def test_the_master_equation_solves_a_defective_cascade_with_a_slow_leak():
     assert early[1, 1] == pytest.approx(2 * np.exp(-2), abs=1e-14)
     assert late[2, 2] == pytest.approx(np.exp(-1), abs=1e-11)
     np.testing.assert_allclose(MasterEquation(system).steady_state()[0], draws.level(4, 3), atol=1e-14)
+
+
+def three_steps(size):
+    rng = np.random.default_rng(6)
+    steps = [(draws.matrix(rng, size), side) for side in ("commutator", "right", "both")]
+    return {"steps": steps, "measured": draws.matrix(rng, size), "delays": [np.array([0, 0.6]), 0.9, TIMES[:3]]}
+
+
+def lossy():
+    rng = np.random.default_rng(4)
+    system = three_levels(tunnelling=draws.hermitian(rng, 3), collapse=[draws.matrix(rng, 3)], rho=draws.state(rng, 3))
+    return system, qutip.liouvillian(qutip.Qobj(system.H()), [qutip.Qobj(system.collapse[0])])
+
+
+@pytest.mark.parametrize("oracle", [MasterEquation, Heom])
+def test_maps_steps_and_g2_agree_with_qutip(oracle):
+    (system, L), arguments = lossy(), three_steps(3)
+    a, b, c = (qutip.Qobj(operator) for operator, _ in arguments["steps"])
+    maps = [(L * t).expm().full().reshape(3, 3, 3, 3).transpose(1, 0, 3, 2) for t in TIMES]
+    assert_agree(oracle(system).dynamical_map(TIMES), (np.array(maps), 1e-12), 1e-5)
+
+    def after(t, rho):
+        return (L * t).expm()(rho)
+
+    rho = after(0.4, qutip.Qobj(system.rho))
+    last = after(2, c * after(0.9, after(0.6, a * rho - rho * a) * b) * c.dag())
+    values, error = oracle(system).multitime(**arguments, wait=0.4)
+    assert_agree((values[1, 0, 2], error), (np.trace(arguments["measured"] @ last.full()), 1e-12), 1e-3)
+    options = {"atol": 1e-12, "rtol": 1e-10}
+    g2, _ = qutip.coherence_function_g2(L, None, TIMES, [], a, options=options)
+    assert_agree(oracle(system).g2(a.full(), TIMES, "steady"), (g2.real, 1e-7), 1e-4)
+
+
+@pytest.mark.parametrize("is_relaxed", [False, True])
+def test_the_sum_over_paths_agrees_with_the_hierarchy_and_with_diagonalization(is_relaxed):
+    for part, oracle in {Drude(0.2, 1): Heom, Underdamped(0.4, 1e-6, 1): Diagonalization}.items():
+        system = coupled(systems.spin(0.0, bias=0.3, epsilon=STEP), part, temperature=1.0, is_relaxed=is_relaxed)
+        assert_agree(*(each(system).multitime(**three_steps(2), wait=0.7) for each in (Dephasing, oracle)), 1e-2)
+
+
+def test_the_steady_sum_over_paths_is_the_limit_of_a_long_wait():
+    oracle = Dephasing(coupled(systems.spin(0.0), Ohmic(0.2, 1, 4), temperature=0.5))
+    assert_agree(*(oracle.multitime(**three_steps(2), wait=wait) for wait in ("steady", 1e4)), 1e-4)
+
+
+def test_the_optical_spectra_of_an_atom_are_lorentzian():
+    system = systems.spin(0.0, bias=2.0, collapse=[lindblad.LOWERING], rho=draws.level(2, 1))
+    first, third, waiting = np.array([1.5, 2.2]), np.array([1, 2, 2.5]), np.array([0, 0.7])
+    lines = [1 / (0.5 - 1j * (omega - 2)) for omega in (first, third)]
+    assert_agree(Heom(system).absorption(lindblad.LOWERING.T, first), (2 * lines[0].real, 0), 1e-5)
+    both = [np.multiply.outer(2 * np.exp(-waiting), np.outer(line, lines[1])) for line in (lines[0].conj(), lines[0])]
+    assert_agree(Heom(system).spectrum_2d(SX, first, third, waiting), (np.array(both), 0), 1e-5)
+
+
+@pytest.mark.parametrize("pulse", [pulses.Cosine(1.5, 2 * np.pi / 3), STEP], ids=["cosine", "steps"])
+def test_the_periodic_state_agrees_with_qutip(pulse):
+    system, L = lossy()
+    system.epsilon, times = pulse, np.linspace(0, 3, 4)
+    driven = [L, [qutip.liouvillian(qutip.Qobj(system.S)), lambda t: pulse(t)]]
+    maps = qutip.propagator(qutip.QobjEvo(driven), times, options={"atol": 1e-12, "rtol": 1e-10, "nsteps": 10**5})
+    start = (maps[-1] ** 200)(qutip.Qobj(system.rho))
+    assert_agree(Heom(system).steady_state(3, 4), (np.array([each(start).full() for each in maps]), 1e-7), 1e-5)
+
+
+def test_the_hierarchy_keeps_the_singlet():
+    system = systems.dimer(1.0, 1.0, 0.3, collapse=[total(lindblad.LOWERING, 2)], may_conserve=True)
+    system.rho = draws.state(np.random.default_rng(0), 4)
+    assert_agree(Heom(system).steady_state(), MasterEquation(system).steady_state(), 1e-5)
+
+
+@pytest.mark.parametrize("oracle", [MasterEquation, Heom])
+def test_the_fidelity_of_a_pulse_is_the_mean_over_states(oracle):
+    """The six eigenstates of the Pauli matrices average like all states."""
+    (system, L), rng = lossy(), np.random.default_rng(8)
+    V, gate, into = draws.hermitian(rng, 3), np.linalg.qr(draws.matrix(rng, 2))[0], np.eye(3)[:, [2, 0]]
+    pulse = {"controls": [V], "amplitudes": np.array([[0.7, -2]]), "duration": 1.0}
+    first, second = (((L + u * qutip.liouvillian(qutip.Qobj(V))) / 2).expm() for u in (0.7, -2))
+    fidelities, leaks = [], []
+    for psi in np.concatenate([np.linalg.eigh(pauli)[1].T for pauli in (SX, SY, SZ)]):
+        system.rho, target = np.outer(into @ psi, into @ psi.conj()), into @ gate @ psi
+        rho = second(first(qutip.Qobj(system.rho))).full()
+        fidelities, leaks = [*fidelities, (target.conj() @ rho @ target).real], [*leaks, rho[1, 1].real]
+    assert_agree(oracle(system).fidelity(**pulse, target=target)["fidelity"], (fidelities[-1], 1e-12), 1e-4)
+    found = oracle(system).fidelity(**pulse, gate=gate, subspace=[2, 0])
+    assert_agree(found["fidelity"], (np.mean(fidelities), 1e-12), 1e-4)
+    assert_agree(found["leakage"], (np.mean(leaks), 1e-12), 1e-4)

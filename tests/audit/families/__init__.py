@@ -4,7 +4,20 @@ import zlib
 
 import numpy as np
 
-from tests.audit.families import cascade, crossed, dephasing, heom, lindblad, modes, sweeps, weak
+from tests.audit.families import (
+    cascade,
+    crossed,
+    dephasing,
+    heom,
+    lindblad,
+    maps,
+    modes,
+    multitime,
+    optical,
+    periodic,
+    sweeps,
+    weak,
+)
 
 FAMILIES = {
     "dephasing": dephasing.draw,
@@ -15,6 +28,10 @@ FAMILIES = {
     "heom": heom.draw,
     "crossed": crossed.draw,
     "cascade": cascade.draw,
+    "maps": maps.draw,
+    "multitime": multitime.draw,
+    "optical": optical.draw,
+    "periodic": periodic.draw,
 }
 
 

@@ -5,13 +5,14 @@ from scipy.linalg import expm
 
 from tests.audit.baths import Underdamped
 from tests.audit.oracles import lines, quadrature
+from tests.audit.oracles.questions import Oracle
 from tests.audit.systems import expectation
 
 SAFETY = 2  # on the estimates of the neglected orders. The tests check it against the hierarchy
 NARROW = 0.2  # of its distance from the nearest Bohr frequency: the width below which a line only shifts the levels
 
 
-class Davies:
+class Davies(Oracle):
     """It works in the eigenbasis of H − μS².
 
     The diagonal of S dephases through the exact q(t), since that part is not Markovian in a cold or sub-ohmic bath.
@@ -20,6 +21,7 @@ class Davies:
     """
 
     def __init__(self, system):
+        self.system = system
         ((self.bath, S),) = system.baths
         self.energies, self.basis = np.linalg.eigh(system.H() - quadrature.mu(self.bath) * S @ S)
         self.rho, coupling = self._inward(system.rho), self._inward(S)

@@ -1,14 +1,17 @@
 """The closed forms for a system whose H and Lindblad operators commute with its coupling operators."""
 
+from itertools import combinations, product
+
 import numpy as np
 
 from tests.audit.oracles import lines, quadrature
+from tests.audit.oracles.questions import Oracle, acted
 from tests.audit.systems import expectation
 
 ROUNDING = 2e-15  # of a phase, relative to its size
 
 
-class Dephasing:
+class Dephasing(Oracle):
     """It works in the common eigenbasis, where each element of ρ stays in its sector until an operator acts on it."""
 
     def __init__(self, system):
@@ -97,6 +100,37 @@ class Dephasing:
         paths = self._inward(b)[:, :, None] * rho * np.exp(exponent)
         a = self._inward(a)
         return expectation(a, paths.sum(axis=2)), expectation(abs(a), (abs(paths) * (error + 1e-8)).sum(axis=2))
+
+    def multitime(self, steps, measured, delays, wait):
+        """The sum over all paths. Axis k holds the element of ρ in which a path is after k steps."""
+        size, count, is_steady = self.system.size**2, len(steps) + 1, wait == "steady"
+        units = np.eye(size).reshape(size, *measured.shape)
+        weights = (self._steady() if is_steady else self._inward(self.system.rho)).ravel()
+        for operator, side in steps:
+            weights = weights[..., None] * acted(self._inward(operator), side, units).reshape(size, size)
+        weights = weights * self._inward(measured).T.ravel()
+
+        def along(k, matrix):
+            return matrix.reshape(size, *[1] * (count - 1 - k))
+
+        found = []
+        for chosen in product(*map(np.atleast_1d, delays)):
+            spans = np.array([0.0 if is_steady else wait, *chosen])
+            edges = np.cumsum([0, *spans])
+            free = [self._free(edges[k], edges[k + 1 : k + 2]) for k in range(count)]
+            exponent, error = (sum(along(k, own[part]) for k, own in enumerate(free)) for part in range(2))
+            for bath, s in self.baths:
+                xi = [0, *(along(k, self._differences(s)) for k in range(count)), 0]
+                eta = [along(k, s[:, None] + s) for k in range(count)]
+                eta = [eta[0] * bath.is_relaxed, *eta]
+                pairs = list(combinations(range(int(is_steady), count + 1), 2))
+                for (j, k), q in zip(pairs, quadrature.q(bath, [spans[j:k].sum() for j, k in pairs])):
+                    term = (xi[k + 1] - xi[k]) * ((xi[j + 1] - xi[j]) * q.real + 1j * (eta[j + 1] - eta[j]) * q.imag)
+                    exponent, error = exponent + term, error + quadrature.ACCURACY * abs(term)
+            paths = weights * np.exp(np.where(weights == 0, 0, exponent))
+            found.append((paths.sum(), np.sum(abs(paths) * (error + 1e-8))))
+        values, errors = np.transpose(found).reshape(2, *map(np.size, delays))
+        return values, errors.real
 
     def moving(self):
         """Which elements change in time."""

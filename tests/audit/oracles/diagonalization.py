@@ -1,13 +1,14 @@
 """Narrow underdamped lines as undamped modes, by exact diagonalization. H may jump, and is otherwise constant."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
+from tests.audit.oracles.questions import Oracle, acted, chain, most_growth
 from tests.audit.systems import expectation
 
 
-class Diagonalization:
+class Diagonalization(Oracle):
     def __init__(self, system):
         self.system = system.unshifted()
         self.modes = [(part, bath.temperature, S) for bath, S in self.system.baths for part in bath.parts]
@@ -52,8 +53,8 @@ class Diagonalization:
             thermal.append(weights / weights.sum())
         return H, np.diag(reduce(np.kron, thermal))
 
-    def _reduced(self, b, wait, times, is_fine):
-        """The trace over the modes of b ρ(wait), at the lags ``times``."""
+    def _reduced(self, steps, delays, wait, is_fine):
+        """The trace over the modes of what the steps make of ρ(wait), after each of the delays."""
         of_modes, thermal = self._embedded(self.fock_sizes(is_fine))
         identity, size, solved = np.eye(len(thermal)), self.system.size, {}
 
@@ -74,17 +75,28 @@ class Diagonalization:
                     state = turned @ state @ turned.conj().T
             return np.concatenate(found, axis=1).T.reshape(-1, size, size) if is_read else state
 
+        def act(operator, side, state):
+            return acted(np.kron(operator, identity), side, state)
+
+        def states(state, start, outputs):
+            return (evolve(state, start, np.array([t]), False) for t in outputs)
+
         state = np.kron(self.system.rho, thermal)
         state = evolve(state, 0.0, np.array([wait]), False) if wait else state
-        return evolve((b @ state.reshape(size, -1)).reshape(state.shape), wait, wait + times, True)
+        return chain(state, wait, steps, delays, act, states, partial(evolve, is_read=True))
 
     def _checked(self, b, wait, times):
-        fine, coarse = (self._reduced(b, wait, times, is_fine) for is_fine in (True, False))
+        fine, coarse = (self._reduced([(b, "left")], [times], wait, is_fine) for is_fine in (True, False))
         return fine, 2 * abs(fine - coarse).max() + np.linalg.norm(b, 2) * self._damping(wait + times)
 
     def simulate(self, times):
         rho, uncertainty = self._checked(np.eye(self.system.size), 0.0, times)
         return rho, uncertainty[:, None, None]
+
+    def multitime(self, steps, measured, delays, wait):
+        fine, coarse = (expectation(measured, self._reduced(steps, delays, wait, is_fine)) for is_fine in (True, False))
+        ends = wait + reduce(np.add.outer, map(np.atleast_1d, delays))
+        return fine, 2 * abs(fine - coarse).max() + most_growth(steps, measured) * self._damping(ends)
 
     def correlation(self, a, b, wait, times):
         states, uncertainty = self._checked(b, wait, times)

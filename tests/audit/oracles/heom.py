@@ -9,11 +9,15 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 from scipy.integrate import BDF, solve_ivp
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal, expm
 from scipy.sparse.linalg import splu
 
 from tests.audit.baths import Drude
+from tests.audit.oracles.questions import Oracle, acted, chain
+from tests.audit.pulses import Cosine
 from tests.audit.systems import expectation
+
+LONG = 1e7  # a time after which the drawn systems are at rest
 
 
 def pade(count):
@@ -57,6 +61,20 @@ def _commutator(operator):
 def _factorized(matrix, pivoting=0.0):
     """The hierarchy's pattern is symmetric, and this order fills it in far less than SciPy's default."""
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options={"SymmetricMode": True})
+
+
+def _settled(state, earlier):
+    """NaN unless it has come to rest. Rounding may have changed its norm."""
+    overlap = np.vdot(state, earlier) / np.vdot(state, state)
+    return state if abs(overlap * state - earlier).max() < 1e-7 * abs(earlier).max() else np.nan * state
+
+
+def _limit(generator, state):
+    """The state at infinite times, by implicit Euler steps that are very long. They keep whatever is conserved."""
+    step = _factorized(sparse.identity(len(state)) - LONG * generator, 0.01)
+    for _ in range(30):
+        earlier, state = state, step.solve(state)
+    return _settled(state, earlier)
 
 
 class SparseBDF(BDF):
@@ -110,6 +128,7 @@ class Hierarchy:
             L = L + sparse.kron(link.T, -1j * (c * left - conjugate * right) / scale)
         self.constant = L.tocsc()
         self.tunnelling, self.bias = (sparse.kron(each, _commutator(V), "csc") for V in (system.tunnelling, system.S))
+        self.controls = [(sparse.kron(each, _commutator(V), "csc"), pulse) for V, pulse in system.controls]
         for matrix in (self.constant, self.tunnelling, self.bias):
             matrix.eliminate_zeros()
         return self
@@ -120,9 +139,11 @@ class Hierarchy:
 
     def generator(self, t=0.0):
         factor, epsilon = self._coefficients(t)
-        return self.constant + factor * self.tunnelling + epsilon * self.bias
+        return self.constant + factor * self.tunnelling + epsilon * self.bias + sum(f(t) * V for V, f in self.controls)
 
     def _evolve(self, state, start, times):
+        if np.isnan(state).any():
+            return np.tile(state, (len(times), 1))
         found = []
         for left, right, inside in self.system.stretches(start, times):
             if right == left:
@@ -134,7 +155,8 @@ class Hierarchy:
 
             def slope(t, y):
                 factor, epsilon = self._coefficients(within(t))
-                return self.constant @ y + factor * (self.tunnelling @ y) + (epsilon and epsilon * (self.bias @ y))
+                driven = (epsilon and epsilon * (self.bias @ y)) + sum(f(within(t)) * (V @ y) for V, f in self.controls)
+                return self.constant @ y + factor * (self.tunnelling @ y) + driven
 
             options = {"jac": lambda t, _: self.generator(within(t)), "rtol": self.accuracy, "atol": self.accuracy / 30}
             outputs = np.union1d(inside - left, [right - left])
@@ -155,11 +177,19 @@ class Hierarchy:
         matrix = 1j * omega * sparse.identity(len(vector)) - self.generator() + trace
         return _factorized(matrix, 0.01).solve(vector)
 
+    def _normalized(self, state):
+        return state * (1 / self.reduced(state).trace().real)
+
     def _steady(self):
+        if self.system.may_conserve:
+            return self._normalized(_limit(self.generator(), self.padded(self.system.rho)))
         return self._resolve(0.0, np.eye(1, self.constant.shape[0], dtype=complex)[0])
 
-    def _acted(self, b, state):
-        return (b @ state.reshape(-1, *b.shape)).ravel()
+    def _acted(self, b, side, state):
+        return acted(b, side, state.reshape(-1, *b.shape)).ravel()
+
+    def _read(self, state, start, times):
+        return self.reduced(self._evolve(state, start, times))
 
     def simulate(self, times):
         return self.reduced(self._evolve(self.padded(self.system.rho), 0.0, times))
@@ -167,24 +197,63 @@ class Hierarchy:
     def steady_state(self):
         return self.reduced(self._steady())
 
-    def correlation(self, a, b, wait, times):
+    def _under_cosine(self, pulse, times):
+        """The periodic state as a Fourier series, whose coefficients have a constant generator."""
+        quarter = self.generator(np.pi / 2 / pulse.frequency)
+        reach = np.ptp(np.linalg.eigvalsh(self.system.H() - self.system.H(np.pi / 2 / pulse.frequency)))
+        most = int(1.5 * reach / pulse.frequency) + 4 + 2 * self.most_fast
+        orders, one = np.arange(-most, most + 1), sparse.identity(quarter.shape[0])
+        neighbours = sparse.eye(len(orders), k=1) + sparse.eye(len(orders), k=-1)
+        L = sparse.kron(sparse.identity(len(orders)), quarter) + sparse.kron(neighbours, self.generator() - quarter) / 2
+        L = L - sparse.kron(sparse.diags(1j * pulse.frequency * orders), one)
+        series = _limit(L, np.kron(orders == 0, self.padded(self.system.rho))).reshape(len(orders), -1)
+        rho = self.reduced(np.exp(1j * pulse.frequency * np.outer(times, orders)) @ series)
+        return rho * (1 / rho[0].trace().real)
+
+    def periodic_state(self, times):
+        """The one pulse is a cosine, or is constant between its corners. Then the map of a period is squared."""
+        (pulse,) = self.system.pulses
+        if isinstance(pulse, Cosine):
+            return self._under_cosine(pulse, times)
+        cycle, state = np.eye(self.constant.shape[0]), self.padded(self.system.rho)
+        for left, right, _ in self.system.stretches(0.0, times):
+            cycle = expm(self.generator((left + right) / 2).toarray() * (right - left)) @ cycle
+        for _ in range(int(np.log2(LONG / times[-1])) + 2):
+            earlier, state, cycle = state, cycle @ state, cycle @ cycle
+        return self._read(self._normalized(_settled(state, earlier)), 0.0, times)
+
+    def multitime(self, steps, measured, delays, wait):
         if wait == "steady":
             state, wait = self._steady(), 0.0
         else:
             (state,) = self._evolve(self.padded(self.system.rho), 0.0, np.array([wait]))
-        return expectation(a, self.reduced(self._evolve(self._acted(b, state), wait, wait + times)))
+        return expectation(measured, chain(state, wait, steps, delays, self._acted, self._evolve, self._read))
+
+    def correlation(self, a, b, wait, times):
+        return self.multitime([(b, "left")], a, [times], wait)
+
+    def spectrum_2d(self, up, omega_1, omega_3, waiting):
+        """The rephasing and the nonrephasing spectrum, over waiting, ω₁ and ω₃."""
+        steady, down, found = self._steady(), up.conj().T, []
+        for sign, first, second in [(1, down, up), (-1, up, down)]:
+            excited = [self._resolve(sign * w, self._acted(first, "commutator", steady)) for w in omega_1]
+            waited = [self._evolve(self._acted(second, "commutator", state), 0.0, waiting) for state in excited]
+            found.append([[self._acted(up, "commutator", state) for state in row] for row in zip(*waited)])
+        columns = np.reshape(found, (-1, len(steady))).T
+        signals = [expectation(down, self.reduced(self._resolve(-w, columns).T)) for w in omega_3]
+        return np.transpose(signals).reshape(2, len(waiting), len(omega_1), len(omega_3))
 
     def spectrum(self, a, b, frequencies):
         steady = self._steady()
-        start = self._acted(b, steady) - steady * expectation(b, self.reduced(steady))
+        start = self._acted(b, "left", steady) - steady * expectation(b, self.reduced(steady))
         return 2 * expectation(a, self.reduced(np.array([self._resolve(w, start) for w in frequencies]))).real
 
 
 UNSETTLED = 0.05
 
 
-class Heom:
-    """Its uncertainty is the largest difference between the two settings. The steady state must be unique."""
+class Heom(Oracle):
+    """Its uncertainty is the largest difference between the two settings."""
 
     def __init__(self, system):
         self.system = system.unshifted()
@@ -193,15 +262,28 @@ class Heom:
         settings = (Hierarchy(self.system, is_fine).build() for is_fine in (True, False))
         fine, coarse = (getattr(hierarchy, question)(*arguments) for hierarchy in settings)
         change, size = abs(fine - coarse).max(), min(abs(fine).max(), abs(coarse).max())
-        if change > UNSETTLED * size:  # then their difference is no measure of the error, and the truth is unknown
+        if not change <= UNSETTLED * size:  # then their difference is no measure of the error, and the truth is unknown
             fine = np.full_like(fine, np.nan)
         return fine, change + 3e-7 * size
 
     def simulate(self, times):
         return self._checked("simulate", times)
 
-    def steady_state(self):
-        return self._checked("steady_state")
+    def steady_state(self, period=None, points=101):
+        if period is None:
+            return self._checked("steady_state")
+        return self._checked("periodic_state", np.linspace(0, period, points))
+
+    def multitime(self, steps, measured, delays, wait):
+        return self._checked("multitime", steps, measured, delays, wait)
+
+    def spectrum_2d(self, dipole, omega_1, omega_3=None, waiting=0.0):
+        if np.allclose(dipole, dipole.conj().T):
+            energies, basis = np.linalg.eigh(self.system.H())
+            rises = energies[:, None] - energies > 1e-9
+            dipole = basis @ (basis.conj().T @ dipole @ basis * rises) @ basis.conj().T
+        omega_3 = omega_1 if omega_3 is None else omega_3
+        return self._checked("spectrum_2d", dipole, omega_1, omega_3, np.atleast_1d(waiting))
 
     def correlation(self, a, b, wait, times):
         return self._checked("correlation", a, b, wait, times)

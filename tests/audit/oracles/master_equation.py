@@ -8,6 +8,7 @@ from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
+from tests.audit.oracles.questions import Oracle, acted, chain, most_growth
 from tests.audit.systems import expectation
 
 DIGITS = Context(prec=100)
@@ -70,9 +71,14 @@ class Propagator:
         return columns
 
 
-class MasterEquation:
+class MasterEquation(Oracle):
     def __init__(self, system):
         self.system, self.propagators = system, {}
+
+    def started(self, rho):
+        other = super().started(rho)
+        other.propagators = self.propagators
+        return other
 
     def _propagator(self, t=0.0):
         H = self.system.H(t)
@@ -108,11 +114,23 @@ class MasterEquation:
         late, later = self._evolve(self.system.rho, 0.0, 2.0**LONGEST * np.array([0.625, 1]))
         return later, 10 * ROUNDING + 2 * abs(later - late).max()
 
-    def correlation(self, a, b, wait, times):
+    def _waited(self, wait):
+        """The state, its uncertainty and the time."""
         if wait == "steady":
-            (rho, error), wait = self.steady_state(), 0.0
-        else:
-            (rho,), error = self.simulate(np.array([wait]))
+            return *self.steady_state(), 0.0
+        (rho,), error = self.simulate(np.array([wait]))
+        return rho, error, wait
+
+    def multitime(self, steps, measured, delays, wait):
+        rho, error, wait = self._waited(wait)
+        found = expectation(measured, chain(rho, wait, steps, delays, acted, self._evolve, self._evolve))
+        # Each delay is added to the time before it, which rounds it.
+        rounded = ROUNDING * (wait + sum(map(np.max, delays[:-1]))) * abs(self.eigenvalues()).max()
+        error = np.max(error) + rounded + sum(self._rounding(np.atleast_1d(delay)).max() for delay in delays)
+        return found, error * most_growth(steps, measured)
+
+    def correlation(self, a, b, wait, times):
+        rho, error, wait = self._waited(wait)
         states = self._evolve(b @ rho, wait, wait + times)
         # The sum of the wait and a lag is rounded too.
         error = np.max(error) + self._rounding(times) + ROUNDING * wait * abs(self.eigenvalues()).max()
