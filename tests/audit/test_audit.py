@@ -17,12 +17,18 @@ from tests.audit.judge import Score, judge
 from tests.audit.oracles.dephasing import Dephasing
 
 SEED = 1
-RUNS_PER_FAMILY = 2
+# The first two runs of each family, or quick ones that together ask each of its questions with a bath.
+SHORT = dict.fromkeys(families.FAMILIES, (0, 1))
+SHORT |= {"maps": (3, 12), "multitime": (11, 21), "optical": (11, 30), "periodic": (0, 10)}
 
 
-@pytest.mark.parametrize("index", range(RUNS_PER_FAMILY))
 @pytest.mark.parametrize(
-    "family", [pytest.param(name, marks=[pytest.mark.slow] * (name in runs.LONGER)) for name in families.FAMILIES]
+    ("family", "index"),
+    [
+        pytest.param(name, index, marks=[pytest.mark.slow] * (name in runs.LONGER))
+        for name, indices in SHORT.items()
+        for index in indices
+    ],
 )
 def test_a_short_draw(family, index):
     outcome = runs.run(SEED, family, index)
