@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.linalg import expm
 from sse_dask.workflows.studies import exponents
 
 import sse_dask as sse
@@ -243,8 +244,40 @@ def test_sweep_heat(study):
     assert ds.dissipated.idxmax() == 1
 
 
-@pytest.mark.parametrize(("name", "key"), [("tilted-bath", "speeds"), ("sweep-heat", "v"), ("sweep-heat", "alpha")])
-def test_a_speed_or_coupling_of_zero_is_refused(study, name, key):
+def test_optimal_sweep_meets_the_speed_limit_without_a_bath(study):
+    ds = study("optimal-sweep", alpha=0, duration=[2, 5])
+    final = ds.sel(progress=1)
+    assert within(final.sel(duration=2), "p_T_minus", np.sin(1) ** 4, 1e-5)  # each spin turns by at most Δt
+    assert within(final.sel(duration=5, sweep="optimal"), "p_T_minus", 1, 1e-4)
+    up = np.array([1, 0])
+    for epsilon in ds.pulse.sel(duration=5).values:
+        up = expm(-0.5j * np.array([[epsilon, 1], [1, -epsilon]]) * 5 / ds.sizes["slice"]) @ up
+    assert within(final.sel(duration=5, sweep="optimal"), "p_T_minus", abs(up[1]) ** 4, 1e-5)
+
+
+def test_optimal_sweep_in_a_warm_bath(study, monkeypatch):
+    ds = study("optimal-sweep", duration=10, bound=3).isel(duration=0)
+    optimal, linear = (ds.sel(sweep=sweep, progress=1) for sweep in ("optimal", "linear"))
+    assert max(abs(ds.pulse).max(), abs(ds.linear_first), abs(ds.linear_last)) <= 3
+    assert within(optimal, "p_T_minus", ds.fidelity, 2 * ds.fidelity_error)
+    assert ds.fields_trusted.all()
+    assert within(ds, "fields_p_T_minus", ds.p_T_minus, 1e-3)
+    assert linear.p_T_minus + 0.02 < optimal.p_T_minus < 0.95
+    monkeypatch.setattr(graph.SampleJob, "run", None)
+    assert study("optimal-sweep", duration=10, bound=3).isel(duration=0).equals(ds)  # from the stores alone
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("tilted-bath", "speeds"),
+        ("sweep-heat", "v"),
+        ("sweep-heat", "alpha"),
+        ("optimal-sweep", "duration"),
+        ("optimal-sweep", "bound"),
+    ],
+)
+def test_a_parameter_that_must_be_positive_is_refused_at_zero(study, name, key):
     with pytest.raises(sse.InputError, match=f"{key} is 0, but it must be positive"):
         study(name, **{key: 0})
 

@@ -268,6 +268,61 @@ class Lab:
         named = {"method": "fields"} | options  # studies compare methods, so a run must not switch to another
         return self._run(sse.simulate, model, bath, times, drive, store=store, **goal, **named)
 
+    def optimize(
+        self,
+        model: Model,
+        bath: Bath,
+        controls: ArrayLike,
+        amplitudes: ArrayLike,
+        duration: float,
+        *,
+        tolerance: float,
+        **options: Any,
+    ) -> xr.Dataset:
+        """Find the best pulse, and measure its fidelity to a tolerance that is scaled to the lab's quality.
+
+        Parameters
+        ----------
+        model : Model
+            The spins, as for ``sse_dask.optimize``.
+        bath : Bath
+            One of this package's baths.
+        controls : array_like
+            The Hermitian matrices that the amplitudes multiply.
+        amplitudes : array_like
+            The first guess over (control, slice), or several over (guess, control, slice).
+        duration : float
+            The length of the pulse.
+        tolerance : float
+            The tolerance at the quick quality. It is divided by 4 at the standard quality and by 40 at the full one.
+        **options
+            Further keywords of ``sse_dask.optimize``, such as ``target``, other than those that the lab sets: ``seed``,
+            ``store``, ``scheduler`` and ``progress``.
+
+        Returns
+        -------
+        xarray.Dataset
+            The result of ``sse_dask.optimize``.
+
+        Raises
+        ------
+        InputError
+            If ``sse_dask.optimize`` refuses the arguments.
+
+        Examples
+        --------
+        >>> import sse_dask as sse
+        >>> sx = [[0, 0.5], [0.5, 0]]
+        >>> ds = Lab().optimize(sse.Spin(0), sse.OhmicBath(0, 5), [sx], [[1.0, 2.0]], 2, target="-z", tolerance=1e-3)
+        >>> round(ds.fidelity.item(), 3)
+        1.0
+        """
+        # The store's name is made from lists, since the text of a long array leaves out most of its entries.
+        search = {"controls": np.asarray(controls).tolist(), "amplitudes": np.asarray(amplitudes).tolist()} | options
+        store = self._store(model, bath, duration, options.get("drive"), search)
+        tightened = tolerance / HISTORIES_GAIN[self.quality]
+        return self._run(sse.optimize, model, bath, duration=duration, store=store, tolerance=tightened, **search)
+
     def equilibrate(
         self,
         model: Model,

@@ -21,4 +21,5 @@ STUDIES = {
     "distance": 45,
     "tilted-bath": 40,
     "sweep-heat": 190,
+    "optimal-sweep": 83,
 }
