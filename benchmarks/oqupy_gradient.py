@@ -12,7 +12,7 @@ import numpy as np
 import oqupy
 from scipy.linalg import expm_frechet
 
-LADDER = [(1, 1e-5), (1, 1e-6), (1, 1e-7), (1, 1e-8)]  # steps in a slice, and the SVD's cutoff
+LADDER = [(1, 1e-5), (1, 1e-7), (1, 1e-9)]  # steps in a slice, and the SVD's cutoff
 
 case = json.load(sys.stdin)
 drift, S, rho, target, amplitudes = (np.array(case[name]) for name in ("drift", "S", "rho", "target", "amplitudes"))

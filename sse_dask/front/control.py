@@ -95,7 +95,7 @@ def optimize(
     subspace: Sequence[int] | None = None,
     bounds: object = None,
     drive: Drive | None = None,
-    evaluations: int = 1000,
+    evaluations: int | None = None,
     optimizer: str = "L-BFGS-B",
     step: float | None = None,
     tolerance: float | None = None,
@@ -138,7 +138,8 @@ def optimize(
     drive : Drive, optional
         A further bias or factor on Δ, which is not optimized.
     evaluations : int, optional
-        The most gradients that the search from one guess may take. With 0, the first guess is only measured.
+        The most gradients that the search from one guess may take. The default is 200, or 2000 without a bath. With 0,
+        the best of the guesses is only measured.
     optimizer : {"L-BFGS-B", "SLSQP", "TNC"}, optional
         The method of ``scipy.optimize.minimize``.
     step : float, optional

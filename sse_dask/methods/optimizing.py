@@ -30,9 +30,11 @@ from sse_dask.statistics.tally import GROUPS, Tally
 from sse_dask.streams import Streams
 
 LEG_SECONDS = 10.0  # that a leg is forecast to take. The optimizer forgets its curvature between two legs
-LEG_EVALUATIONS = (30, 300)  # the least and the most
-MOST_REPEATS = 2  # of a search that the measurement has not confirmed
-SEARCH_SHARE, USUAL_EVALUATIONS = 0.8, 50  # for the progress bar
+LEG_EVALUATIONS = (50, 500)  # the least and the most
+EVALUATION_SHARE = 0.1  # of the time of a batch of the measurement, whose memories are larger and whose steps shorter
+MOST_REPEATS, REPEAT_EVALUATIONS = 2, 20  # of a search that the measurement has not confirmed, and in each of those
+IMMATERIAL = 0.01  # of the infidelity: by so much a search may misjudge its pulse, whatever the tolerance
+SEARCH_SHARE, USUAL_EVALUATIONS = 0.8, 80  # for the progress bar and for forecasts
 
 REPORTS = {
     AMPLITUDE: Report("control amplitude", "energy", dims=("control", "slice")),
@@ -48,6 +50,7 @@ class Stage(Plan):
     settings: str  # the plan of the ordinary solver
     standing: str  # what has been found from each first guess
     tolerance: float  # for which the searches have settled
+    limit: int  # on the evaluations of each
     chosen: int = -1  # the guess that is measured, or that alone is searched again
     is_measuring: bool = False
     repeats: int = 0
@@ -73,6 +76,7 @@ class Optimizing(Solver[ControlProblem, Stage]):
 
     plan_type = Stage
     measuring: ClassVar[type[Solver]]
+    most_evaluations: ClassVar[int]  # unless the user says otherwise
 
     @property
     @abstractmethod
@@ -119,18 +123,24 @@ class Optimizing(Solver[ControlProblem, Stage]):
 
     def _next(self, stage: Stage) -> Stage:
         """Return another leg if any search is still open, and else the measurement of the best pulse."""
-        if any(map(self._is_open, stage.found)):
+        if not stage.repeats and any(map(self._is_open, stage.found)):
             return replace(stage, is_measuring=False)
         chosen = stage.chosen if stage.repeats else np.nan_to_num([each.fidelity for each in stage.found]).argmax()
         solver, plan = self._for_pulse(stage.found[chosen].pulse.tobytes()), self._ordinary(stage)[1]
         plan = solver.first_plan_after(plan) if stage.repeats else solver.first_plan()
         return replace(stage, settings=_text(plan), chosen=int(chosen), is_measuring=True)
 
+    @property
+    def _limit(self) -> int:
+        """The most evaluations for one guess. Several guesses need one each to be compared."""
+        given = self.most_evaluations if self.problem.evaluations is None else self.problem.evaluations
+        return max(given, len(self.problem.guesses) > 1)
+
     def _is_open(self, found: Found) -> bool:
-        return not found.is_settled and found.evaluations < self.problem.evaluations
+        return not found.is_settled and found.evaluations < self._limit
 
     def first_plan(self) -> Stage:
-        stage = Stage(_text(self._first.first_plan()), "", self.goal.bias)
+        stage = Stage(_text(self._first.first_plan()), "", self.goal.bias, self._limit)
         return self._next(stage.having(list(map(Found, self.problem.guesses))))
 
     def allows(self, plan: Stage) -> bool:
@@ -168,26 +178,32 @@ class Optimizing(Solver[ControlProblem, Stage]):
         return solver.gives_up(settings, assessment, needed, cap)
 
     def _leg_length(self, stage: Stage) -> int:
-        """An evaluation costs about as much as a batch of the measurement, whose steps are shorter."""
+        if stage.repeats:
+            return REPEAT_EVALUATIONS
         solver, plan = self._ordinary(stage)
-        return int(np.clip(LEG_SECONDS / max(solver.cost(plan).seconds, 1e-9), *LEG_EVALUATIONS))
+        return int(np.clip(LEG_SECONDS / max(EVALUATION_SHARE * solver.cost(plan).seconds, 1e-9), *LEG_EVALUATIONS))
 
     def cost(self, plan: Stage) -> Cost:
         solver, settings = self._ordinary(plan)
         cost = solver.cost(settings)
-        return cost if plan.is_measuring else replace(cost, seconds=cost.seconds * self._leg_length(plan))
+        return (
+            cost
+            if plan.is_measuring
+            else replace(cost, seconds=EVALUATION_SHARE * cost.seconds * self._leg_length(plan))
+        )
 
     @property
-    def _usual_evaluations(self) -> int:
-        return len(self.problem.guesses) * min(self.problem.evaluations, USUAL_EVALUATIONS)
+    def _search_batches(self) -> float:
+        """The usual cost of the search, in batches of the measurement."""
+        return EVALUATION_SHARE * len(self.problem.guesses) * min(self._limit, USUAL_EVALUATIONS)
 
     def expected_seconds(self) -> float:
         solver = self._first
-        return solver.expected_seconds() + self._usual_evaluations * solver.cost(solver.first_plan()).seconds
+        return solver.expected_seconds() + self._search_batches * solver.cost(solver.first_plan()).seconds
 
     def for_a_pilot(self) -> tuple[Solver, float]:
         measuring = self.problem.measuring(self.problem.guesses[0])
-        return type(self)(self.method, measuring, self.request), self._usual_evaluations
+        return type(self)(self.method, measuring, self.request), self._search_batches
 
     # Sampling.
 
@@ -206,9 +222,9 @@ class Optimizing(Solver[ControlProblem, Stage]):
     @np.errstate(all="ignore")  # an overflow ends the search, and the measurement then reports it
     def _leg(self, stage: Stage, streams: Streams, batch: Batch) -> Tally:
         found = stage.found[batch.index]
-        if self._is_open(found):
+        if batch.index == stage.chosen if stage.repeats else self._is_open(found):
             objective = search.Objective(self.problem, lambda system: self._propagators(system, stage, batch.shared))
-            count = min(self._leg_length(stage), self.problem.evaluations - found.evaluations)
+            count = min(self._leg_length(stage), self._limit if stage.repeats else self._limit - found.evaluations)
             found = search.continued(objective, found, count, self._least_gain, streams.generator("nudge", batch.index))
         rows = np.zeros((len(stage.found), len(_as_row(found))))
         rows[batch.index] = _as_row(found)
@@ -234,13 +250,17 @@ class Optimizing(Solver[ControlProblem, Stage]):
         fidelities, counts = np.array([each.fidelity for each in found]), np.array([each.evaluations for each in found])
         best = found[plan.chosen if plan.chosen >= 0 else np.nan_to_num(fidelities).argmax()]
         reported = dict(zip(REPORTS, (best.pulse, fidelities, counts)))
-        sums = {"claimed": np.array(best.fidelity), "is_cut_short": np.array(best.evaluations and not best.is_settled)}
+        sums = {
+            "claimed": np.array(best.fidelity),
+            "is_cut_short": np.array(best.evaluations > 1 and not best.is_settled),
+        }
         return replace(estimate, settings=estimate.settings | reported, sums=estimate.sums | sums)
 
     def _is_confirmed(self, estimate: Estimate) -> bool:
         """Return whether the measured fidelity is what the search saw, within the tolerance."""
-        difference = abs(estimate.sums["claimed"] - estimate.mean[0, 0])
-        return not difference > 2 * (self.goal.bias + estimate.stderr[0, 0])
+        fidelity, stderr = estimate.mean[0, 0], estimate.stderr[0, 0]
+        allowed = max(2 * (self.goal.bias + stderr), IMMATERIAL * (1 - fidelity))
+        return not abs(estimate.sums["claimed"] - fidelity) > allowed
 
     def diagnose(self, estimate: Estimate) -> Diagnosis:
         if not estimate.samples:
@@ -248,24 +268,23 @@ class Optimizing(Solver[ControlProblem, Stage]):
         diagnosis = self._for_pulse(np.asarray(estimate.settings[AMPLITUDE]).tobytes()).diagnose(estimate)
         remark = ""
         if estimate.sums["is_cut_short"]:
-            remark = "The search was still gaining when it reached optimize.evaluations. Raise that for a better pulse."
-        elif not self._is_confirmed(estimate):
+            remark = "The search was still gaining when it stopped. Raise optimize.evaluations for a better pulse."
+        elif self._limit > 1 and not self._is_confirmed(estimate):
             remark = "The search's own memories misjudged this pulse, so a better one may exist. Raise sampling.rank."
         return replace(diagnosis, remark=remark)
 
     def refined(self, plan: Stage, assessment: Assessment) -> Stage | None:
         if not plan.is_measuring:
             return self._next(plan.having(self._after(plan, assessment.estimate.sums["found"])))
-        found = plan.found
-        if plan.tolerance > self.goal.bias:  # a store is continued with a tighter one
-            found = [each._replace(is_settled=False) for each in found]
-        if any(map(self._is_open, found)):
-            return self._next(replace(plan.having(found), tolerance=self.goal.bias, chosen=-1, repeats=0))
+        found, is_tighter = plan.found, plan.tolerance > self.goal.bias
+        if is_tighter or plan.limit < self._limit:  # a store is continued with a higher goal
+            found = [each._replace(is_settled=each.is_settled and not is_tighter) for each in found]
+            if any(map(self._is_open, found)):
+                return Stage(plan.settings, "", self.goal.bias, self._limit).having(found)
         solver, settings = self._ordinary(plan)
         if (finer := solver.refined(settings, assessment)) is not None:
             return replace(plan, settings=_text(finer))
         is_misled = assessment.verdict().status == "converged" and not self._is_confirmed(assessment.estimate)
-        again = [each._replace(is_settled=i != plan.chosen) for i, each in enumerate(found)]
-        if is_misled and plan.repeats < MOST_REPEATS and self._is_open(again[plan.chosen]):
-            return self._next(replace(plan.having(again), repeats=plan.repeats + 1))
+        if is_misled and plan.repeats < MOST_REPEATS and self._limit > 1:
+            return replace(plan, is_measuring=False, repeats=plan.repeats + 1)
         return None

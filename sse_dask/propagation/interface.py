@@ -8,8 +8,10 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from sse_dask.physics.inputs.states import hermitian_basis
 from sse_dask.propagation.eigenmodes import Eigenmodes
 from sse_dask.propagation.grid import Grid, StepRule
+from sse_dask.propagation.krylov import on_reachable_states
 from sse_dask.propagation.meters import HeatMeters
 from sse_dask.propagation.stepper import Readings, Stepper
 
@@ -100,17 +102,11 @@ class Propagator(ABC):
     def stepper(self) -> Stepper:
         return self._stepper()
 
-    def stroboscopic(self, times: np.ndarray) -> Self:
-        """Return the same propagator, whose ``eigenmodes`` are those of the map over one period of its H.
-
-        The period is the last of the ``times``, and the map takes the same steps as an evolution to all of them.
-        """
-        size = self.embed(np.eye(self.levels)).size
-        one_period = np.eye(size)
-        for steps in self.stepper.chunks(self.grid(times)):
-            one_period, _ = self.stepper.advance(steps, one_period)
-        other = copy.copy(self)
-        other.eigenmodes = Eigenmodes.of_map(self, one_period, times[-1])
+    def stroboscopic(self, period: float) -> Self:
+        """Return the same propagator, whose ``eigenmodes`` are those of the map over one period of its H."""
+        other, starts = copy.copy(self), self.embed(hermitian_basis(np.eye(self.levels)))
+        one_period = on_reachable_states(lambda states: self.states_at(states, np.array([period]))[:, 0], starts)
+        other.eigenmodes = Eigenmodes.of_map(self, one_period, period)
         return other
 
     def embed(self, rho: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ class PeriodicQuestion(SteadyStateQuestion):
         self.times, self.outputs = times, np.arange(len(times))
 
     def passes(self) -> list[Pass]:
-        return [Pass(self.times)]
+        return [Pass(self.times[-1:])]
 
     def batch(self, size: int) -> float:
         return size + 1 + len(self._late)
@@ -34,7 +34,7 @@ class PeriodicQuestion(SteadyStateQuestion):
         """The window waits for slow Lindblad terms too."""
 
     def answer(self, propagator: Propagator, rho: np.ndarray) -> Answer:
-        return super().answer(propagator.stroboscopic(self.times), rho)
+        return super().answer(propagator.stroboscopic(self.times[-1]), rho)
 
     def _read(self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray) -> Reading:
         rho, _ = propagator.evolve(propagator.eigenmodes.states(starts).real, self.times)

@@ -58,9 +58,7 @@ def _best_linear(search: Callable[..., xr.Dataset], bound: float, size: int) -> 
 
     def measure(ends: Iterable[tuple[int, int]]) -> None:
         new = sorted({(i, j) for i, j in ends if -top <= i <= 0 <= j <= top} - fidelity.keys())
-        ds = search(
-            [[_ramp(unit * i, unit * j)] for i, j in new], evaluations=1
-        )  # one evaluation leaves a guess as it is
+        ds = search([[_ramp(unit * i, unit * j)] for i, j in new], evaluations=1)  # which leaves each as it is
         fidelity.update(zip(new, ds.search_fidelity.values))
 
     measure(product(range(-top, 1, 4), range(0, top + 1, 4)))

@@ -35,6 +35,7 @@ class Several(Shared):
 
 class ControlSolver(Optimizing):
     measuring = CorrelationSolver
+    most_evaluations = 200
     version: ClassVar[int] = CorrelationSolver.version
     settings: ClassVar[dict[str, Report]] = CorrelationSolver.settings | REPORTS
     biases: ClassVar[dict[str, Report]] = CorrelationSolver.biases

@@ -10,7 +10,8 @@ from sse_dask.memory import scales
 from sse_dask.methods import propagating
 from sse_dask.methods.histories.judging import Judging
 from sse_dask.methods.histories.planning import Truncation
-from sse_dask.methods.histories.steady_state import SteadyStateSolver
+from sse_dask.methods.histories.steady_state import CLEAR_LEAD, SteadyStateSolver
+from sse_dask.methods.remembering import FIRST_ROUND
 from sse_dask.methods.solver import Report
 from sse_dask.statistics.assessment import Assessment
 
@@ -25,6 +26,15 @@ class PeriodicSolver(SteadyStateSolver):
     @cached_property
     def _least_window(self) -> float:
         return FEWEST_PERIODS * self.problem.end
+
+    @property
+    def _first_rank(self) -> int:
+        """The map over a period has a row for each state, so that a rank which proves too high costs most here."""
+        return self.method.rank or scales.FIRST_RANK
+
+    def pilot(self, plan: Truncation) -> int:
+        """One realization shows steps that are too long, or a window that is clearly too short."""
+        return 1
 
     def _plan_at(self, rank: int, end: float, radians: float = 0.0) -> Truncation:
         radians = propagating.radians_for(self.goal.bias, radians or propagating.MOST_RADIANS)
@@ -43,4 +53,8 @@ class PeriodicSolver(SteadyStateSolver):
             finer = self._plan_at(plan.rank, plan.end, plan.radians * propagating.shortening_for(excess))
             if self._is_affordable(finer):
                 return finer
-        return super().refined(plan, assessment)
+        if estimate.realizations >= FIRST_ROUND:
+            return super().refined(plan, assessment)
+        changing, truncation = (self._error(estimate, cause).max() for cause in ("relaxation", "truncation"))
+        is_too_short = changing > CLEAR_LEAD * max(truncation, self._allowed(estimate))
+        return self._longer(plan, estimate) if is_too_short and not self._has_parted(estimate) else None

@@ -90,13 +90,19 @@ class SteadyStateSolver(CorrelationSolver):
         if is_relaxed or self._has_parted(estimate) or assessment.diagnosis.objection:
             return super().refined(plan, assessment)
         (changing, noise), truncation = estimate.biases["relaxation"].max((1, 2)), estimate.biases["truncation"][0]
-        is_far_off = not changing < FAR_OFF * (1.0 if self.problem.is_about_rho else np.abs(estimate.mean).max())
         leads = changing > CLEAR_LEAD * truncation.max() or self._is_held(estimate).all()
-        if not (is_far_off or (leads and changing > CLEAR_LEAD * noise)):
+        if not (self._is_far_off(estimate) or (leads and changing > CLEAR_LEAD * noise)):
             finer = super().refined(plan, assessment)
             return finer if finer or self._may_be_noise(assessment) else self._higher_rank(plan, 1)
+        return self._longer(plan, estimate)
+
+    def _is_far_off(self, estimate: Estimate) -> bool:
+        size = 1.0 if self.problem.is_about_rho else np.abs(estimate.mean).max()
+        return not estimate.biases["relaxation"][0].max() < FAR_OFF * size
+
+    def _longer(self, plan: Truncation, estimate: Estimate) -> Truncation | None:
         decayed = np.nan_to_num(estimate.sums["decayed"] / estimate.realizations)
-        growth = power_of_two(np.clip(DECAYED / max(decayed, 1e-9), *FAR_GROWTH)) if is_far_off else 2
+        growth = power_of_two(np.clip(DECAYED / max(decayed, 1e-9), *FAR_GROWTH)) if self._is_far_off(estimate) else 2
         end = min(growth * plan.end, LONGEST / self._fast)
         return self._plan_at(plan.rank, end, plan.radians) if end > plan.end else None
 

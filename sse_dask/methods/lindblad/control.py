@@ -15,6 +15,7 @@ LEAST_GAIN = 1e-8  # whatever the tolerance, since it costs little
 
 class ControlSolver(Optimizing):
     measuring = SteppedSolver
+    most_evaluations = 2000
     is_random = False
     settings: ClassVar[dict[str, Report]] = SteppedSolver.settings | REPORTS
 

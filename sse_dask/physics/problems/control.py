@@ -36,7 +36,7 @@ class ControlProblem(ResponseProblem):
     bounds: tuple[tuple[float, float], ...] = ()  # for each control
     gate: Matrix | None = None  # on the levels of the subspace
     subspace: tuple[int, ...] = ()
-    evaluations: int = 0  # of the gradient, at most, for each guess
+    evaluations: int | None = None  # of the gradient, at most, for each guess
     optimizer: str = ""
 
     question: ClassVar[str] = "optimize"

@@ -99,7 +99,7 @@ class ControlSpec(QuestionSpec):
     gate: Matrix | None = field(default=None, converter=gates.unitary)
     subspace: tuple[int, ...] | None = field(default=None, converter=gates.level_numbers)
     bounds: Bounds | None = field(default=None, converter=amplitude_bounds)
-    evaluations: int = field(default=1000, converter=_evaluations)
+    evaluations: int | None = field(default=None, converter=_evaluations)
     optimizer: str = field(default="L-BFGS-B", converter=_optimizer)
     step: float | None = field(default=None, converter=one_positive)
 
