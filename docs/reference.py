@@ -45,6 +45,8 @@ class Topic:
 
 TOPICS = [
     Topic("Running", "run simulate equilibrate steady_state correlation spectrum scan estimate connect"),
+    Topic("Gates and pulses", "dynamical_map optimize"),
+    Topic("Correlations of several times and optical spectra", "multitime g2 absorption spectrum_2d"),
     Topic("Methods", "SSE Histories Cascade", Method),
     Topic("Memories", "BathMemory"),
     Topic("Models", "Spin Dimer Cluster Array CustomModel", Model),

@@ -339,7 +339,7 @@ class BathMemory:
         Parameters
         ----------
         drift : array_like, Qobj, QobjEvo or list
-            The part of H that is not controlled, in any form that :meth:`propagate` takes.
+            The part of H that is not controlled, in any form that ``propagate`` takes.
         controls : sequence of array_like or Qobj
             The Hermitian operators that the amplitudes multiply.
         amplitudes : array_like
@@ -352,7 +352,7 @@ class BathMemory:
             The operator that is read at the end, or one for each matrix of ``initial``. A state vector stands for
             its projector.
         collapse : sequence of array_like, optional
-            Lindblad operators, as for :meth:`propagate`.
+            Lindblad operators, as for ``propagate``.
 
         Returns
         -------

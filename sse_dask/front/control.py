@@ -58,8 +58,8 @@ def dynamical_map(
     -------
     xarray.Dataset
         The complex variable ``dynamical_map`` over (time, row, col, row_in, col_in), with its errors.
-        :func:`analysis.gate_fidelity`, :func:`analysis.leakage`, :func:`analysis.choi`,
-        :func:`analysis.non_markovianity` and :func:`analysis.superoperator` take it.
+        ``analysis.gate_fidelity``, ``analysis.leakage``, ``analysis.choi``,
+        ``analysis.non_markovianity`` and ``analysis.superoperator`` take it.
 
     Notes
     -----
@@ -163,7 +163,7 @@ def optimize(
     Notes
     -----
     In the n-th slice, H = drift + Σ_c amplitudes[c, n] controls[c]. The fidelity of a target is ⟨ψ|ρ|ψ⟩, and that of a
-    gate is the one of :func:`analysis.gate_fidelity`. The search follows the exact gradient on two memories of the
+    gate is the one of ``analysis.gate_fidelity``. The search follows the exact gradient on two memories of the
     bath, and finds a local maximum. The fidelity is then measured on memories that the search never saw, so
     ``converged`` vouches for the fidelity of this pulse, and not for there being no better one.
 

@@ -20,7 +20,7 @@ OPTIMIZERS: dict[str, dict[str, float]] = {
     "TNC": {"ftol": 0, "gtol": 1e-12, "xtol": 0, "maxfun": 10**6},
 }
 ROOM = 2**26  # bytes for the stages of the steps. If all fit, none has to be computed twice
-PATIENCE = 8  # evaluations, over which the fidelity has to keep rising
+PATIENCE = 6  # improvements, which together have to gain enough. Failed trials of a line search do not count
 FLAT = 1e-8  # a gradient per radian that gives a search no direction
 NUDGE = 0.3  # radians, by which a first guess with such a gradient is changed at random
 
@@ -66,20 +66,19 @@ def continued(objective: Objective, start: Found, count: int, gain: float, rando
     # In these units the fidelity's curvature is of order 1, whatever the units of energy and the number of slices.
     unit = controlled.one_radian(problem.controls, problem.end)[:, None] * np.sqrt(shape[1])
     low, high = (np.broadcast_to(each[:, None], shape) for each in np.transpose(problem.bounds))
-    best, record, is_settled = start._replace(fidelity=-np.inf), list[float](), True
+    best, records, done, is_settled = start._replace(fidelity=-np.inf), list[float](), 0, True
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        nonlocal best, is_settled
+        nonlocal best, done, is_settled
         pulse = np.clip(x.reshape(shape) * unit, low, high)
-        value, derivative = objective(pulse)
+        (value, derivative), done = objective(pulse), done + 1
         if value > best.fidelity:
             best = best._replace(pulse=pulse, fidelity=value)
-        record.append(best.fidelity)
-        if not np.isfinite(value + derivative.sum()) or (
-            len(record) > PATIENCE and record[-1] - record[-1 - PATIENCE] < gain
-        ):
+            records.append(value)
+        has_stalled = len(records) > PATIENCE and records[-1] - records[-1 - PATIENCE] < gain
+        if has_stalled or not np.isfinite(value + derivative.sum()):
             raise _LegIsOver
-        if len(record) >= count:
+        if done >= count:
             is_settled = False
             raise _LegIsOver
         return -value, -(derivative * unit).ravel()
@@ -91,4 +90,4 @@ def continued(objective: Objective, start: Found, count: int, gain: float, rando
             x = np.clip(x + NUDGE * random.standard_normal(len(x)), bounds.lb, bounds.ub)
         minimize(loss, x, jac=True, method=problem.optimizer, bounds=bounds, options=OPTIMIZERS[problem.optimizer])
     fidelity = best.fidelity if np.isfinite(best.fidelity) else np.nan
-    return Found(best.pulse, fidelity, start.evaluations + len(record), is_settled)
+    return Found(best.pulse, fidelity, start.evaluations + done, is_settled)
