@@ -224,7 +224,7 @@ class Optimizing(Solver[ControlProblem, Stage]):
         found = stage.found[batch.index]
         if batch.index == stage.chosen if stage.repeats else self._is_open(found):
             objective = search.Objective(self.problem, lambda system: self._propagators(system, stage, batch.shared))
-            count = min(self._leg_length(stage), self._limit if stage.repeats else self._limit - found.evaluations)
+            count = min(self._leg_length(stage), self._limit - found.evaluations)
             found = search.continued(objective, found, count, self._least_gain, streams.generator("nudge", batch.index))
         rows = np.zeros((len(stage.found), len(_as_row(found))))
         rows[batch.index] = _as_row(found)
@@ -285,6 +285,6 @@ class Optimizing(Solver[ControlProblem, Stage]):
         if (finer := solver.refined(settings, assessment)) is not None:
             return replace(plan, settings=_text(finer))
         is_misled = assessment.verdict().status == "converged" and not self._is_confirmed(assessment.estimate)
-        if is_misled and plan.repeats < MOST_REPEATS and self._limit > 1:
+        if is_misled and plan.repeats < MOST_REPEATS and found[plan.chosen].evaluations < self._limit:
             return replace(plan, is_measuring=False, repeats=plan.repeats + 1)
         return None

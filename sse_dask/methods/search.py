@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ OPTIMIZERS: dict[str, dict[str, float]] = {
 }
 ROOM = 2**26  # bytes for the stages of the steps. If all fit, none has to be computed twice
 PATIENCE = 6  # improvements, which together have to gain enough. Failed trials of a line search do not count
+HEADROOM, SLACK = 1.5, 6  # the ratios to a pulse of what new steps allow, and of what old ones may allow at most
 FLAT = 1e-8  # a gradient per radian that gives a search no direction
 NUDGE = 0.3  # radians, by which a first guess with such a gradient is changed at random
 
@@ -38,18 +38,27 @@ class Objective:
     """The mean fidelity on a few memories, with its derivative. ``propagators`` gives their parts for a system."""
 
     def __init__(self, problem: ControlProblem, propagators: Callable[[System], Sequence[Parts]]) -> None:
-        self.problem, slices = problem, problem.guesses.shape[-1]
-        self._of_peaks = lru_cache(2)(
-            lambda peaks: propagators(
-                controlled.with_peaks(problem.drift, problem.controls, peaks, problem.end, slices)
+        self.problem, self.propagators = problem, propagators
+        self._angles = np.full(len(problem.controls), -1.0)  # by which the steps allow each control to turn the system
+        self._memories: list[Parts] = []
+
+    def _lay_out_steps(self, pulse: np.ndarray) -> None:
+        """Change the steps only if this pulse is too strong or far too weak for them, since that is a jump in F."""
+        problem = self.problem
+        unit = controlled.one_radian(problem.controls, problem.end)
+        angles = np.abs(pulse).max(1) / unit
+        if (angles > self._angles).any() or SLACK * max(angles.max(), 1) < self._angles.max():
+            self._angles = np.minimum(HEADROOM * max(angles.max(), 1), np.abs(problem.bounds).max(1) / unit + 1e-9)
+            system = controlled.with_peaks(
+                problem.drift, problem.controls, self._angles * unit, problem.end, pulse.shape[1]
             )
-        )
+            self._memories = list(self.propagators(system))
 
     def __call__(self, pulse: np.ndarray) -> tuple[float, np.ndarray]:
-        problem, (starts, (targets, *_)) = self.problem, self.problem.objective
-        memories = self._of_peaks(controlled.peaks(problem.controls, pulse, problem.end))
+        self._lay_out_steps(pulse)
+        end, (starts, (targets, *_)) = self.problem.end, self.problem.objective
         values, derivatives = zip(
-            *(control.summed(parts, pulse, problem.end, starts, targets, ROOM) for parts in memories)
+            *(control.summed(parts, pulse, end, starts, targets, ROOM) for parts in self._memories)
         )
         return float(np.mean(values)), np.mean(derivatives, 0)
 
@@ -89,5 +98,6 @@ def continued(objective: Objective, start: Found, count: int, gain: float, rando
         if not start.evaluations and np.abs(loss(x)[1]).max() < FLAT:  # as no pulse at all is, between two eigenstates
             x = np.clip(x + NUDGE * random.standard_normal(len(x)), bounds.lb, bounds.ub)
         minimize(loss, x, jac=True, method=problem.optimizer, bounds=bounds, options=OPTIMIZERS[problem.optimizer])
+        is_settled = not records or records[-1] - records[0] < gain  # otherwise a fresh start may get further
     fidelity = best.fidelity if np.isfinite(best.fidelity) else np.nan
     return Found(best.pulse, fidelity, start.evaluations + done, is_settled)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 from sse_dask.costs import Cost, Shared
 from sse_dask.frames.registry import frame_named
-from sse_dask.memory.scales import FIRST_RANK
 from sse_dask.methods import propagating
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.histories.solver import CorrelationSolver
@@ -17,7 +16,7 @@ from sse_dask.propagation.interface import Parts
 from sse_dask.streams import Streams
 
 SEARCH_MEMORIES = (-1, -2)  # their numbers. Those of a measurement count from 0
-SEARCH_ERROR = 5e-4  # for which the steps of a first search are laid out
+SEARCH_ERROR = 2e-4  # for which the steps of a first search are laid out
 GAIN_SHARE, LARGEST_GAIN = 0.05, 2e-5  # of the allowed systematic error, and at most
 
 
@@ -33,8 +32,12 @@ class Several(Shared):
         return [part.build() for part in self.parts]
 
 
+class FidelitySolver(CorrelationSolver):
+    starts_low = True  # a pulse is usually short, and its bath weak
+
+
 class ControlSolver(Optimizing):
-    measuring = CorrelationSolver
+    measuring = FidelitySolver
     most_evaluations = 200
     version: ClassVar[int] = CorrelationSolver.version
     settings: ClassVar[dict[str, Report]] = CorrelationSolver.settings | REPORTS
@@ -49,7 +52,7 @@ class ControlSolver(Optimizing):
         plan = self._ordinary(stage)[1]
         if stage.repeats:
             return replace(plan, radians=plan.radians or propagating.radians_for(self.goal.bias))
-        return replace(plan, rank=self.method.rank or FIRST_RANK, radians=propagating.radians_for(SEARCH_ERROR))
+        return replace(plan, radians=propagating.radians_for(SEARCH_ERROR))
 
     def _search_memories(self, stage: Stage, streams: Streams) -> Several:
         return Several(tuple(self._first.shared(self._search_plan(stage), streams, i) for i in SEARCH_MEMORIES))

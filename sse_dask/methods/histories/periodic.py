@@ -22,15 +22,11 @@ class PeriodicSolver(SteadyStateSolver):
     settings: ClassVar[dict[str, Report]] = SteadyStateSolver.settings | {"step": propagating.STEP}
     biases: ClassVar[dict[str, Report]] = SteadyStateSolver.biases | Judging.biases
     most_modes = MOST_EIGENVALUES
+    starts_low = True
 
     @cached_property
     def _least_window(self) -> float:
         return FEWEST_PERIODS * self.problem.end
-
-    @property
-    def _first_rank(self) -> int:
-        """The map over a period has a row for each state, so that a rank which proves too high costs most here."""
-        return self.method.rank or scales.FIRST_RANK
 
     def pilot(self, plan: Truncation) -> int:
         """One realization shows steps that are too long, or a window that is clearly too short."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Planning(MemorySolver[Truncation]):
     """The part of the histories' solver that needs no result."""
 
     plan_type = Truncation
+    starts_low: ClassVar[bool] = False  # whether a rank that proves too high costs too much to be tried first
 
     @property
     def name(self) -> str:
@@ -157,7 +159,7 @@ class Planning(MemorySolver[Truncation]):
     @property
     def _first_rank(self) -> int:
         is_tight = self.request.tolerance is not None and self.request.tolerance < TIGHT_TOLERANCE
-        return self.method.rank or RANKS[is_tight]
+        return self.method.rank or RANKS[is_tight and not self.starts_low]
 
     def first_plan(self) -> Truncation:
         if self.problem.has_mean_field and self.problem.question != "simulate":

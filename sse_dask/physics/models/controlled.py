@@ -40,7 +40,7 @@ def peaks(controls: Sequence[np.ndarray], amplitudes: np.ndarray, duration: floa
 
 
 def with_peaks(
-    system: System, controls: Sequence[np.ndarray], bounds: Sequence[float], duration: float, slices: int
+    system: System, controls: Sequence[np.ndarray], bounds: Sequence[float] | np.ndarray, duration: float, slices: int
 ) -> System:
     """Return the system for which steps are laid out. Its pulses are at their bounds, first above and then below."""
     return with_pulses(system, controls, np.outer(bounds, np.where(np.arange(slices) < slices / 2, 1, -1)), duration)
