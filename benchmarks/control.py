@@ -29,7 +29,7 @@ def memory_of(rank: int, frame: str = "polaron") -> sse.BathMemory:
 
 
 def gradient(memory: sse.BathMemory) -> np.ndarray:
-    memory._controlled.clear()  # so that it pays for its setup, as ``propagate`` does
+    memory._kept._controlled.clear()  # so that it pays for its setup, as ``propagate`` does
     return memory.gradient(DRIFT, CONTROLS, AMPLITUDES, DURATION, START, TARGET)[1]
 
 

@@ -1,47 +1,34 @@
 """One memory of a bath as an object that users build, keep and evolve with. It needs no Dask."""
 
 import json
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sse_dask import limits
-from sse_dask.errors import InputError, ResultWarning
+from sse_dask.errors import InputError
 from sse_dask.execution.blas import one_blas_thread
 from sse_dask.frames.choice import frame_for_any_hamiltonian
 from sse_dask.frames.interface import Frame, Memory, length_refusal
 from sse_dask.frames.registry import frame_named
+from sse_dask.front.kept_memory import KeptMemory, system_of, warn
 from sse_dask.memory import files
-from sse_dask.methods.propagating import radians_for
 from sse_dask.paths import PathName, local_path
 from sse_dask.physics.baths.composites import SeveralBaths, as_bath
 from sse_dask.physics.baths.couplings import checked_coupling
 from sse_dask.physics.baths.descriptions import Bath
-from sse_dask.physics.inputs.stacks import is_stack, matrices
-from sse_dask.physics.inputs.states import Matrix, MatrixLike
+from sse_dask.physics.inputs.states import MatrixLike
 from sse_dask.physics.inputs.values import checked, one_positive
-from sse_dask.physics.models import controlled
 from sse_dask.physics.models.descriptions import CustomModel
-from sse_dask.physics.models.system import System
-from sse_dask.physics.problems.problem import DynamicsProblem
-from sse_dask.physics.pulses.controls import amplitude_array, control_operators, shape_mismatch
-from sse_dask.physics.pulses.descriptions import Drive
-from sse_dask.propagation import control
-from sse_dask.propagation.closed import without_bath
-from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Parts, Pass
-from sse_dask.spec.questions import increasing
 from sse_dask.spec.sections import Sampling
 from sse_dask.statistics.assessment import FLAGGED_BIAS
 from sse_dask.streams import Streams, new_seed
 
 USUAL_RANK = 50
-STEP_ERROR = 1e-5  # that the time step aims at
-PAST_HORIZON = 1e-6  # relative. A time that exceeds the horizon by less is rounding, also in single precision
 
 
 def _coupled_baths(bath: object, coupling: object) -> SeveralBaths:
@@ -56,16 +43,6 @@ def _coupled_baths(bath: object, coupling: object) -> SeveralBaths:
     if coupling is None and described.own_operator is None:
         raise InputError("The coupling is None. Give the operator S, or list each bath with its own: [(bath, S)].")
     return SeveralBaths([(described, None if coupling is None else checked("coupling", checked_coupling, coupling))])
-
-
-def _system(model: CustomModel, baths: SeveralBaths, times: np.ndarray) -> System:
-    return DynamicsProblem.of(model, baths, Drive(), times).system
-
-
-def _warn(problem: str) -> None:
-    warnings.warn(
-        f"{problem} simulate measures its errors and says how far it can be trusted.", ResultWarning, stacklevel=4
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,16 +90,20 @@ class BathMemory:
     seed: int
     _baths: SeveralBaths = field(repr=False)
     _parts: tuple[Memory, ...] = field(repr=False)  # none without a bath, and several if a relaxed one settles slowly
-    _controlled: dict[object, tuple[Parts, np.ndarray]] = field(
-        default_factory=dict, init=False
-    )  # of the last gradient
 
     def __repr__(self) -> str:
         return f"BathMemory(levels={self.levels}, horizon={self.horizon:g}, rank={self.rank}, frame={self.frame!r})"
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}  # which holds compiled steps
+
+    @cached_property
+    def _kept(self) -> KeptMemory:
+        return KeptMemory(self.frame, self.rank, self.horizon, self._baths, self._parts)
+
     @property
     def levels(self) -> int:
-        return len(self._baths._operators[0].array)
+        return self._kept.levels
 
     @classmethod
     def build(
@@ -185,7 +166,7 @@ class BathMemory:
         if not 2 <= size <= limits.LEVELS:
             raise InputError(f"The coupling has {size} levels, but must have from 2 to {limits.LEVELS}.")
         # The start occupies every level, so that a relaxed bath gets a memory for each value of S that needs one.
-        system = _system(CustomModel(np.zeros((size, size)), None, np.eye(size) / size), baths, np.array([horizon]))
+        system = system_of(CustomModel(np.zeros((size, size)), None, np.eye(size) / size), baths, np.array([horizon]))
         frame_type = frame_named(options.frame or frame_for_any_hamiltonian(system, horizon))
         if not frame_type.is_general:
             raise InputError(f'The frame is "{frame_type.name}", but a memory is kept in the polaron or the lab frame.')
@@ -208,47 +189,7 @@ class BathMemory:
         miss = frame.dephasing_error(self._parts)
         if not miss <= FLAGGED_BIAS:
             remedy = f"{frame.shortfall()} Raise the rank, or shorten the horizon.".strip()
-            _warn(f"This memory misses the bath's pure dephasing by {miss:.1g}. {remedy}")
-
-    def _steps(self, frame: Frame, times: np.ndarray, slices: int = 0) -> StepRule | None:
-        """Return the rule for the time steps, or None if eigenmodes are the better way. Slices always take steps."""
-        rule = frame.step_rule(radians_for(STEP_ERROR), 2 * self.horizon).halved()
-        rule = control.with_slices(rule, times[-1], slices)
-        steps, rank = frame.grids([Pass(times)], rule)[0].steps, self.rank
-        are_cheaper = frame.eigen_seconds(rank) < frame.setup_seconds(rank) + steps * frame.step_seconds(rank)
-        if not slices and frame.suits_eigenmodes(rank, are_cheaper=are_cheaper):
-            return None
-        if steps > limits.STEPS_WITHOUT_BATH:
-            raise InputError(f"This H needs {steps:.3g} time steps, and the limit is {limits.STEPS_WITHOUT_BATH:,}.")
-        return rule
-
-    def _propagators(self, system: System, times: np.ndarray, slices: int = 0) -> tuple[Parts, np.ndarray]:
-        """Return each part's propagator and start, and at each time the error that exactly known paths reveal."""
-        end = times[-1] or self.horizon
-        if not self._parts:
-            rule = control.with_slices(StepRule(radians_for(STEP_ERROR), 2 * end, 1 / end).halved(), end, slices)
-            propagator = without_bath(system, rule if slices or not system.diagonal.is_constant else None)
-            return [(propagator, system.rho)], np.zeros(len(times))
-        frame = frame_named(self.frame)(system, (), self.horizon).until(end)  # the horizon decided on the parts
-        parts = frame.propagators(self._parts, self._steps(frame, times, slices))
-        misses = frame.misses([propagator for propagator, _ in parts])
-        return parts, np.max([each.up_to(times) for each in misses], (0, 2))
-
-    def _model(self, hamiltonian: object, initial: object, collapse: object) -> CustomModel:
-        model = CustomModel(hamiltonian, None, initial, collapse=collapse)
-        self._check_size("Hamiltonian", len(model.hamiltonian.array))
-        return model
-
-    def _check_size(self, name: str, size: int) -> None:
-        if size != self.levels:
-            raise InputError(f"The {name} has {size} levels, but this memory's coupling has {self.levels}.")
-
-    def _check_times(self, first: float, last: float) -> None:
-        if first < 0 or last > self.horizon * (1 + PAST_HORIZON):
-            raise InputError(
-                f"The times run from {first:g} to {last:g}, but this memory holds from 0 to its horizon "
-                f"{self.horizon:g}. For later times, build one with a longer horizon."
-            )
+            warn(f"This memory misses the bath's pure dephasing by {miss:.1g}. {remedy}", depth=4)
 
     def propagate(
         self,
@@ -296,32 +237,7 @@ class BathMemory:
         >>> bool(abs(rho[0, 0, 1] - np.exp(-bath.q(4).real) / 2) < 1e-4)
         True
         """
-        times = np.array(checked("times", increasing, times))
-        self._check_times(times[0], times[-1])
-        model = self._model(hamiltonian, initial, collapse)
-        with one_blas_thread(), np.errstate(all="ignore"):
-            system = _system(model, self._baths, times if times[-1] else np.array([self.horizon]))
-            parts, miss = self._propagators(system, times)
-            rho = np.sum([propagator.evolve(propagator.embed(start), times)[0] for propagator, start in parts], 0)
-        rho = (rho + rho.conj().swapaxes(1, 2)) / 2
-        rho[times == 0] = system.rho
-        _check_result(rho, miss, times)
-        return rho
-
-    def _prepared(
-        self, model: CustomModel, controls: tuple[Matrix, ...], amplitudes: np.ndarray, duration: float
-    ) -> tuple[Parts, np.ndarray]:
-        """Return the ``_propagators`` for these controls. They are kept, since a search asks for them many times."""
-        operators, slices = [V.array for V in controls], amplitudes.shape[1]
-        model, peaks = model.sampled(0.0, duration), controlled.peaks(operators, amplitudes, duration)
-        key = model, controls, peaks, duration, slices
-        found = self._controlled.get(key)
-        if found is None:
-            times = np.array([duration])
-            system = controlled.with_peaks(_system(model, self._baths, times), operators, peaks, duration, slices)
-            self._controlled.clear()
-            found = self._controlled[key] = self._propagators(system, times, slices)
-        return found
+        return self._kept.propagate(hamiltonian, initial, times, collapse)
 
     def gradient(
         self,
@@ -392,36 +308,7 @@ class BathMemory:
         >>> round(value, 3), derivative.round(3).tolist()
         (0.23, [[0.421, 0.421]])
         """
-        operators, pulse = (
-            checked("controls", control_operators, controls),
-            checked("amplitudes", amplitude_array, amplitudes),
-        )
-        if mismatch := "must not have more than two axes." * (pulse.ndim > 2) or shape_mismatch(pulse, len(operators)):
-            raise InputError(f"amplitudes {mismatch}")
-        duration, targets = checked("duration", one_positive, duration), checked("target", matrices, target)
-        starts = checked("initial", matrices, initial) if is_stack(initial) else None
-        self._check_times(0.0, duration)
-        named = [*(("control", V.array) for V in operators), ("target", targets[0])]
-        for name, operator in named + ([] if starts is None else [("initial state", starts[0])]):
-            self._check_size(name, len(operator))
-        if len(targets) != (count := 1 if starts is None else len(starts)):
-            raise InputError(f"initial holds {count} and target {len(targets)} matrices, but they are taken in pairs.")
-
-        calls: list[tuple[object, np.ndarray | None, np.ndarray]]
-        if starts is None:
-            calls = [(initial, None, targets)]
-        elif any(bath.is_relaxed for bath, _ in self._baths.coupled()):  # then each start has baths of its own
-            calls = [(start, None, own[None]) for start, own in zip(starts, targets)]
-        else:
-            calls = [(np.full(targets.shape[1:], 1 / self.levels), starts, targets)]
-        value, derivative, miss = 0.0, np.zeros(pulse.shape), 0.0
-        with one_blas_thread(), np.errstate(all="ignore"):
-            for state, own_starts, own_targets in calls:
-                parts, (own_miss,) = self._prepared(self._model(drift, state, collapse), operators, pulse, duration)
-                own_value, own_derivative = control.summed(parts, pulse, duration, own_starts, own_targets)
-                value, derivative, miss = value + own_value, derivative + own_derivative, max(miss, own_miss)
-        _check_value(value, miss, starts, targets)
-        return value, derivative.reshape(np.shape(amplitudes))
+        return self._kept.gradient(drift, controls, amplitudes, duration, initial, target, collapse)
 
     def save(self, path: PathName) -> None:
         """Write the memory to a file, which every later release can ``load``.
@@ -478,29 +365,3 @@ class BathMemory:
             return cls(content["horizon"], content["rank"], content["frame"], content["seed"], baths, parts)
         except Exception as error:
             raise files.damaged(file, error) from None
-
-
-def _check_result(rho: np.ndarray, miss: np.ndarray, times: np.ndarray) -> None:
-    """Warn if ρ is no state, or if the ``miss`` on exactly known paths is large at some time."""
-    weights = np.linalg.eigvalsh(np.where(np.isfinite(rho), rho, 0))
-    is_state = (weights[:, 0] >= -FLAGGED_BIAS) & (np.abs(weights.sum(1) - 1) <= FLAGGED_BIAS)
-    is_state &= np.isfinite(rho).all((1, 2))
-    if not is_state.all():
-        _warn(f"At t = {times[np.argmin(is_state)]:g} the result is no density matrix. Raise the memory's rank.")
-    elif not (is_close := miss <= FLAGGED_BIAS).all():
-        _warn(
-            f"From t = {times[np.argmin(is_close)]:g} on, the result may be off by up to {miss.max():.1g}, since the "
-            "memory misses the dephasing or the golden rule's rates for this H. Raise its rank."
-        )
-
-
-def _check_value(value: float, miss: float, starts: np.ndarray | None, targets: np.ndarray) -> None:
-    """Warn if a gradient's value is larger than any evolution allows, or if the ``miss`` on exact paths is large."""
-    sizes = 1.0 if starts is None else np.linalg.norm(starts, "nuc", (1, 2))
-    if not abs(value) <= (1 + FLAGGED_BIAS) * np.sum(sizes * np.linalg.norm(targets, 2, (1, 2))):
-        _warn(f"The value is {value:.3g}, which no evolution can give. Raise the memory's rank.")
-    elif not miss <= FLAGGED_BIAS:
-        _warn(
-            f"The value may be off by up to {miss:.1g}, since the memory misses the dephasing or the golden rule's "
-            "rates for a pulse of this strength. Raise its rank."
-        )

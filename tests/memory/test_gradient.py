@@ -1,5 +1,6 @@
 """The gradient of a kept memory, against finite differences and against ``propagate``."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -63,6 +64,12 @@ def test_pairs_of_any_matrices_are_summed(name):
     ]
     assert value == pytest.approx(sum(part[0] for part in each), abs=1e-9)
     np.testing.assert_allclose(derivative, sum(part[1] for part in each), atol=1e-9)
+
+
+def test_a_memory_can_go_to_another_process_after_a_gradient():
+    memory, arguments = memory_of("lab"), (SZ, CONTROLS, PULSE, DURATION, [1, 0], SX)
+    value, _ = memory.gradient(*arguments)
+    assert pickle.loads(pickle.dumps(memory)).gradient(*arguments)[0] == value
 
 
 @pytest.mark.parametrize("frame", ["polaron", "lab"])

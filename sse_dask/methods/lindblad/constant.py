@@ -14,8 +14,8 @@ from sse_dask.methods.lindblad.generator import ROUNDING, Generator
 from sse_dask.methods.propagating import NOT_LINEAR, WINDOW, question_of, remark, sequence_of, third_order
 from sse_dask.methods.solver import Batch, DeterministicSolver, Plan, Report
 from sse_dask.physics.problems.problem import DynamicsProblem
-from sse_dask.physics.problems.responses import CorrelationProblem, ResponseProblem, SpectrumProblem
-from sse_dask.physics.problems.spectroscopy import MultitimeProblem, Spectrum2DProblem
+from sse_dask.physics.problems.responses import ResponseProblem, SpectrumProblem, WaitingProblem
+from sse_dask.physics.problems.spectroscopy import Spectrum2DProblem
 from sse_dask.questions import lines
 from sse_dask.questions.sequences import applied
 from sse_dask.statistics.assessment import FLAGGED_BIAS
@@ -111,7 +111,7 @@ class ConstantSolver(DeterministicSolver[DynamicsProblem, Plan]):
             unrelaxed = left[-1]
             sums["relaxation_window"] = np.array(times[left < AT_REST].min(initial=times[-1]))
             state, error = generator.steady.matrix @ state, generator.steady.error
-        elif isinstance(problem, CorrelationProblem | MultitimeProblem):
+        elif isinstance(problem, WaitingProblem):
             (state,), (error,) = generator.at_times(state, np.array([problem.wait]))
 
         if isinstance(problem, SpectrumProblem):

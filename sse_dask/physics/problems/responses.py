@@ -55,12 +55,11 @@ class SteadyStateProblem(ResponseProblem):
 
 
 @dataclass(frozen=True, eq=False)
-class CorrelationProblem(ResponseProblem):
-    """The correlation ⟨a(wait + t) b(wait)⟩ at the lags t in ``labels``. A ``wait`` of None means the steady state."""
+class WaitingProblem(ResponseProblem):
+    """A question whose operators first act after a ``wait``, and whose ``labels`` count from there."""
 
-    wait: float | None = 0.0  # since the start
+    wait: float | None = 0.0  # since the start, or None for the steady state
 
-    question: ClassVar[str] = "correlation"
     usually_watched: ClassVar[tuple[str, ...]] = ("correlation",)
     headline: ClassVar[str] = "correlation"
 
@@ -71,6 +70,13 @@ class CorrelationProblem(ResponseProblem):
     @cached_property
     def times(self) -> np.ndarray:
         return (self.wait or 0.0) + self.labels
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationProblem(WaitingProblem):
+    """The correlation ⟨a(wait + t) b(wait)⟩ at the lags t in ``labels``."""
+
+    question: ClassVar[str] = "correlation"
 
     @cached_property
     def channels(self) -> Channels:

@@ -13,7 +13,7 @@ from sse_dask.physics.inputs.values import Axis, Scannable, scanned_values
 from sse_dask.physics.models.conservation import bare_hamiltonian
 from sse_dask.physics.models.relaxed import relaxed_parts
 from sse_dask.physics.problems.channels import AXIS, Channels, Label, listed_channels
-from sse_dask.physics.problems.responses import CorrelationProblem, ResponseProblem, SpectrumProblem
+from sse_dask.physics.problems.responses import CorrelationProblem, ResponseProblem, SpectrumProblem, WaitingProblem
 
 SIDES = ("left", "right", "commutator", "both")
 FAINTEST = 1e-6  # of the dipole's size over the highest frequency: the least peak that a tolerance is relative to
@@ -38,27 +38,16 @@ def _axes(values: dict[str, Scannable]) -> dict[str, list]:
 
 
 @dataclass(frozen=True, eq=False)
-class MultitimeProblem(ResponseProblem):
+class MultitimeProblem(WaitingProblem):
     """A correlation of several times. Its ``probes`` are the measured operator, and then the operator of each step.
 
     It has one output, whose label is the sum of the longest delays. The channels hold all combinations of delays.
     """
 
-    wait: float | None = 0.0  # since the start, or None for the steady state
     sides: tuple[str, ...] = ()
     delays: tuple[Scannable, ...] = ()
 
     question: ClassVar[str] = "multitime"
-    usually_watched: ClassVar[tuple[str, ...]] = ("correlation",)
-    headline: ClassVar[str] = "correlation"
-
-    @property
-    def is_steady(self) -> bool:
-        return self.wait is None
-
-    @cached_property
-    def times(self) -> np.ndarray:
-        return (self.wait or 0.0) + self.labels
 
     @cached_property
     def channels(self) -> Channels:

@@ -26,7 +26,7 @@ CASES = {
     "constant": (ONE, [], TWO_STEPS, [EARLY, LATE], 0.5),
     "driven": (ONE, [(SY / 2, wave)], TWO_STEPS, [EARLY, LATE], 0.5),
     "steady": (ONE, [], THREE_STEPS, [LATE, 0.6, EARLY], "steady"),
-    "crossed": (CROSSED, [], THREE_STEPS, [LATE, [0, 0.2], EARLY], 0.0),
+    "crossed": (CROSSED, [], THREE_STEPS, [LATE, [0, 0.2], EARLY], 1.5),
 }
 
 
