@@ -32,9 +32,9 @@ def _levels(ds: object, purpose: str) -> int:
     return ds.sizes["row"]
 
 
-def _weighted(ds: xr.Dataset, name: str, long_name: str, weights: np.ndarray) -> xr.Dataset:
-    """Return Re Σ weights Λ with its errors."""
-    values = xr.dot(trusted_replicas(ds, MAP), xr.DataArray(weights, dims=ENTRIES), dim=ENTRIES).real
+def _weighted(ds: xr.Dataset, name: str, long_name: str, weights: np.ndarray, offset: float = 0.0) -> xr.Dataset:
+    """Return offset + Re Σ weights Λ with its errors."""
+    values = xr.dot(trusted_replicas(ds, MAP), xr.DataArray(weights, dims=ENTRIES), dim=ENTRIES).real + offset
     systematic = np.abs(weights).sum() * ds[f"{MAP}_systematic"]
     return with_verdicts(ds, with_all_errors(name, values, systematic, long_name))
 
@@ -106,7 +106,7 @@ def leakage(ds: xr.Dataset, subspace: Sequence[int]) -> xr.Dataset:
 
     Notes
     -----
-    With P for the projector on a subspace of k levels, the leakage is L = tr[(1 − P) Λ(P)] / k.
+    With P for the projector on a subspace of k levels, the leakage is L = 1 − tr[P Λ(P)] / k.
 
     Examples
     --------
@@ -117,7 +117,8 @@ def leakage(ds: xr.Dataset, subspace: Sequence[int]) -> xr.Dataset:
     """
     levels = _levels(ds, "leakage")
     within = gates.checked_subspace(checked("subspace", gates.level_numbers, subspace), levels)
-    return _weighted(ds, "leakage", "leakage", gates.leakage_weights(within, levels))
+    P = np.diag(np.isin(np.arange(levels), within))  # what stays is known even if the other levels were selected away
+    return _weighted(ds, "leakage", "leakage", np.multiply.outer(P, P) / -len(within), 1.0)
 
 
 def choi(ds: xr.Dataset) -> xr.Dataset:
@@ -234,8 +235,8 @@ def non_markovianity(ds: xr.Dataset) -> xr.Dataset:
     _levels(ds, "non_markovianity")
     ds = along_own_outputs(ds).compute()
     along = running_dimension(ds)
-    if ds.sizes[along] < 2:
-        raise InputError(f"non_markovianity needs at least two values of {along}.")
+    if ds.sizes[along] < 2 or not (ds["time"].diff(along) > 0).all():
+        raise InputError(f"non_markovianity needs at least two values of {along}, in the order of time.")
     measure, distance, *errors = xr.apply_ufunc(
         _backflow,
         trusted_replicas(ds, MAP),
@@ -256,7 +257,8 @@ def superoperator(ds: xr.Dataset, dims: Sequence[int] | None = None) -> Any:
     ds : xarray.Dataset
         One point of a result of ``dynamical_map``, at one output or at several.
     dims : sequence of int, optional
-        The dimensions of the subsystems, such as ``[2, 2]`` for two qubits. By default there is one.
+        The dimensions of the subsystems, such as ``[2, 2]`` for two qubits, or the ``dims`` of an operator.
+        By default there is one.
 
     Returns
     -------
@@ -275,7 +277,8 @@ def superoperator(ds: xr.Dataset, dims: Sequence[int] | None = None) -> Any:
     >>> round(qutip.average_gate_fidelity(superoperator(ds.isel(time=-1)), qutip.sigmax()), 4)
     1.0
     """
-    levels, parts = _levels(ds, "superoperator"), list(dims or [ds.sizes["row"]])
+    levels = _levels(ds, "superoperator")
+    parts = np.array(levels if dims is None else dims, int, ndmin=2)[0].tolist()  # an operator's dims have two rows
     try:
         import qutip
     except ImportError:

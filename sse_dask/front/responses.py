@@ -49,8 +49,8 @@ def steady_state(
     drive : Drive, optional
         A constant bias, or any drive that has the ``period``.
     period : float, optional
-        The time after which H, the couplings and the Lindblad rates repeat. The result is then the periodic state. A
-        pulse that ends within the first period is repeated.
+        The time after which H, the couplings and the Lindblad rates repeat. The result is then the periodic state. Rows
+        that end within the first period are repeated.
     points : int, optional
         The number of output times from 0 to the ``period``. The default is 101.
     tolerance, realizations, seed, method, observables, wall_time, rank, frame, verify

@@ -35,6 +35,10 @@ MOST_RADIANS = 1.2
 STEP = Report("time step", "1/energy")
 WINDOW = Report("time in which the steady state is reached", "1/energy")
 NOT_LINEAR = "The array's equation is not linear. Use equilibrate, or simulate it to late times."
+NEGATIVE = (
+    "The spectrum is mostly negative, as for an inverted system. If that is not meant, give as the dipole the operator "
+    "that excites the system, such as σ₊."
+)
 
 
 def sequence_of(problem: DynamicsProblem) -> OperatorSequence | None:
@@ -87,11 +91,17 @@ def question_of(problem: DynamicsProblem, end: float, fast: float) -> Question:
 
 
 def step_difference(longer: Answer, shorter: Answer) -> np.ndarray:
-    """Return what longer steps change. Steps damp a little, so for a periodic state that includes its relaxation."""
+    """Return what longer steps change, to first order in their error.
+
+    Steps damp a little, and a periodic state weighs that against the true damping, however weak. Once the steps
+    dominate, their length no longer changes the state, but it still changes the lifetime of a start. With x for that
+    relative change, the difference has been saturated by about 1 + x, and terms of the order x² are unknown.
+    """
     difference = longer.values - shorter.values
-    if "relaxation" not in shorter.checks or longer is shorter:
+    if "lifetime" not in shorter.notes:
         return difference
-    return np.abs(difference) + np.abs(np.abs(longer.checks["relaxation"]) - np.abs(shorter.checks["relaxation"]))
+    change = np.abs(np.log(longer.notes["lifetime"] / shorter.notes["lifetime"]))
+    return np.abs(difference) * np.exp(change) + np.expm1(change) ** 2
 
 
 def radians_for(error: float, most: float = MOST_RADIANS) -> float:
@@ -124,7 +134,11 @@ def step_advice(error: float) -> str:
 
 
 def remark(problem: DynamicsProblem, estimate: Estimate) -> str:
-    """Return where a spectrum has its weight, if it was asked for at other frequencies."""
+    """Return where a spectrum has its weight, if it was asked for at other frequencies, or why it may be negative."""
+    if isinstance(problem, AbsorptionProblem | Spectrum2DProblem):
+        values = problem.channels.variable(problem.headline, estimate.mean)
+        if -values.min() > 2 * values.max():
+            return NEGATIVE
     if "peaks" not in estimate.sums:
         return ""
     peaks = estimate.sums["peaks"] / estimate.realizations

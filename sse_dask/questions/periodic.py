@@ -1,9 +1,11 @@
 """The questions about the periodic state, which is the steady state of the map over one period."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from sse_dask.physics.inputs.states import hermitian_basis
 from sse_dask.physics.models import conservation
 from sse_dask.physics.models.heat import CURRENT, GAIN, INTERACTION, HeatLayout
 from sse_dask.physics.models.system import System
@@ -11,6 +13,8 @@ from sse_dask.propagation.interface import Pass, Propagator
 from sse_dask.questions.heat import SteadyHeatQuestion, measured
 from sse_dask.questions.interface import Answer, expectations
 from sse_dask.questions.steady_state import Conserved, Reading, SteadyStateQuestion
+
+LIFETIME_SAMPLES = 80  # numbers of periods, spread evenly in their logarithm
 
 
 class PeriodicQuestion(SteadyStateQuestion):
@@ -34,7 +38,17 @@ class PeriodicQuestion(SteadyStateQuestion):
         """The window waits for slow Lindblad terms too."""
 
     def answer(self, propagator: Propagator, rho: np.ndarray) -> Answer:
-        return super().answer(propagator.stroboscopic(self.times[-1]), rho)
+        propagator = propagator.stroboscopic(self.times[-1])
+        answer = super().answer(propagator, rho)
+        return replace(answer, notes=answer.notes | {"lifetime": self._lifetime(propagator)})
+
+    def _lifetime(self, propagator: Propagator) -> np.ndarray:
+        """Return about how many periods the system takes to forget its start, summed over all starts."""
+        modes, period = propagator.eigenmodes, self.times[-1]
+        counts = np.unique(np.geomspace(1, self.window / period, LIFETIME_SAMPLES).round())
+        amplitudes = modes.amplitudes(propagator.embed(hermitian_basis(np.eye(propagator.levels))))
+        left = modes.at_times(amplitudes * ~self._lasting(propagator), counts * period)
+        return np.array(1 + (np.abs(left) ** 2).sum((0, 2, 3)) @ np.diff(counts, prepend=0))
 
     def _read(self, propagator: Propagator, starts: np.ndarray, lasting: np.ndarray) -> Reading:
         rho, _ = propagator.evolve(propagator.eigenmodes.states(starts).real, self.times)

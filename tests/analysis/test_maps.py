@@ -32,6 +32,8 @@ def test_a_level_that_leaks_lowers_the_fidelity_of_its_subspace():
     model = sse.CustomModel(np.zeros((3, 3)), initial=[1, 0, 0], collapse=[0.7 * np.outer([0, 1, 0], [0, 0, 1])])
     ds, kept = sse.dynamical_map(model, NO_BATH, TIMES, tolerance=1e-8), np.exp(-0.49 * np.array(TIMES))
     assert_covered(analysis.leakage(ds, [0, 2]), "leakage", (1 - kept) / 2)
+    block = ds.sel(dict.fromkeys(ds.dynamical_map.dims[1:], [0, 2]))
+    assert_covered(analysis.leakage(block, [0, 1]), "leakage", (1 - kept) / 2)
     for gate in (np.eye(2), np.eye(3)):
         assert_covered(analysis.gate_fidelity(ds, gate, [2, 0]), "fidelity", (1 + kept + np.sqrt(kept)) / 3)
 
@@ -71,6 +73,8 @@ def test_what_is_not_trusted_is_not_derived(lossy):
         (lambda ds: analysis.gate_fidelity(ds, H), "unitary"),
         (lambda ds: analysis.leakage(ds, [0, 0]), "distinct"),
         (lambda ds: analysis.non_markovianity(ds.isel(time=[1])), "two values"),
+        (lambda ds: analysis.non_markovianity(ds.isel(time=[2, 0, 1])), "order of time"),
+        (lambda ds: analysis.superoperator(ds, np.array([[2, 2], [2, 2]])), "2 levels"),
         (lambda ds: analysis.superoperator(ds, [2, 2]), "2 levels"),
     ],
 )

@@ -132,6 +132,13 @@ class Spectrum2DProblem(ResponseProblem):
         rises = energies[:, None] - energies > ROUNDING * np.ptp(energies)
         return states @ (states.conj().T @ dipole @ states * rises) @ states.conj().T
 
+    def check(self) -> None:
+        if np.abs(self.raising).max() <= ROUNDING * np.abs(self.probes[0].array).max():
+            raise InputError(
+                "No part of spectrum_2d.dipole raises the energy. In a rotating frame, give the part that excites the "
+                "system, and not the Hermitian dipole."
+            )
+
     @cached_property
     def channels(self) -> Channels:
         axes = _axes({"waiting": self.waiting, "omega_1": self.omega_1, "omega_3": self.omega_3})

@@ -56,13 +56,13 @@ def shape_mismatch(amplitudes: np.ndarray, controls: int) -> str:
 
 
 def _bound(value: Any, missing: float) -> float:
-    is_open = value is None or (isinstance(value, float) and value == missing)
+    is_open = value is None or (isinstance(value, float | np.floating) and value == missing)
     return missing if is_open else real(value)
 
 
 def amplitude_bounds(value: Any) -> Bounds:
     """Check bounds: the largest size, a pair (low, high), or a pair for each control. None or ±inf sets no bound."""
-    entries: list[Any] = list(value) if is_sequence(value) else [-real(value), value]
+    entries: list[Any] = list(value) if is_sequence(value) else [-_bound(value, np.inf), value]
     pairs = (
         [list(entry) if is_sequence(entry) else [] for entry in entries]
         if any(map(is_sequence, entries))

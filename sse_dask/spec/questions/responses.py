@@ -101,7 +101,7 @@ class SteadyStateSpec(QuestionSpec):
             problem = SteadyStateProblem.about(time_independent_dynamics(key, model, bath, drive), np.zeros(1), ())
         else:
             problem = periodic = PeriodicProblem.of(model, bath, drive, np.array(outputs.values), key)
-            periodic.check()
+            periodic.check(model.collapse or ())
         return problem.with_heat(bath) if self.heat else problem
 
 

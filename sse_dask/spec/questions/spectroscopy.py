@@ -220,4 +220,6 @@ class Spectrum2DSpec(QuestionSpec):
             np.array(scanned_values(self.waiting)[-1:]),
         )
         axes = {"waiting": self.waiting, "omega_1": self.omega_1, "omega_3": self.omega_3}
-        return Spectrum2DProblem.about(dynamics, longest, (self.dipole,), **axes)
+        problem = Spectrum2DProblem.about(dynamics, longest, (self.dipole,), **axes)
+        problem.check()
+        return problem

@@ -66,7 +66,9 @@ def test_a_gate_has_the_fidelity_and_leakage_that_heom_gives_its_pulse():
 def test_without_a_bath_a_gate_is_made_exactly_in_any_unit(optimizer, unit):
     gate, model = qutip.gates.snot(), sse.CustomModel(0.3 * unit * SZ, initial=[1, 0])
     guess = np.full((2, 5), 0.4 * unit)
-    ds = sse.optimize(model, NO_BATH, [SX / 2, SY / 2], guess, 4 / unit, gate=gate, optimizer=optimizer, tolerance=1e-6)
+    ds = sse.optimize(
+        model, NO_BATH, [SX / 2, SY / 2], guess, 4 / unit, gate=gate, optimizer=optimizer, bounds=np.inf, tolerance=1e-6
+    )
     U = qutip.qeye(2)
     for x, y in ds.control_amplitude.values.T / unit:
         U = qutip.Qobj(-0.8j * (0.3 * SZ + x * SX / 2 + y * SY / 2)).expm() * U

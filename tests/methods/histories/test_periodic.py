@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import qutip
 from scipy.integrate import simpson
+from scipy.linalg import expm
 
 import sse_dask as sse
 from tests.exact import SX, SY, SZ
@@ -91,9 +92,26 @@ def test_the_singlet_keeps_its_weight_and_no_drive_gives_the_steady_state():
     assert_covered(ds.sel(amplitude=0), "rho", steady.rho.values, sse.error_bar(steady, "rho").max().item())
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("lam", [1e-4, 1e-6])
+def test_the_damping_by_the_steps_does_not_pass_for_that_of_a_weak_bath(lam):
+    """The state is a mixture of Floquet states, whose weights follow from the ratios of tiny rates."""
+    H = np.array([[0.2, 0.2 + 0.6j, 0.15], [0.2 - 0.6j, 1.1, 0.5j], [0.15, -0.5j, -0.3]])
+    S, pulse = np.diag([0.3, 0.6, -0.25]), sse.Drive(epsilon=[(3, 0), (3, 0.9), (8, 0.9), (8, 0)])
+    bath = sse.DrudeBath(lam, 1, temperature=1.5)
+    ds = sse.steady_state(sse.CustomModel(H, S, [1, 0, 0]), bath, pulse, period=9.6, points=2, tolerance=5e-3, seed=1)
+    floquet = np.linalg.eig(expm(-1.6j * H) @ expm(-5j * (H + 0.9 * S)) @ expm(-3j * H))[1]
+    heom = [Hierarchy(H + bias * S, [(lam, 1, 1.5, S)], terms=3, depth=1).solver.rhs(0).full() for bias in (0, 0.9)]
+    values, vectors = np.linalg.eig(expm(1.6 * heom[0]) @ expm(5 * heom[1]) @ expm(3 * heom[0]))
+    fixed = vectors[:9, np.abs(values - 1).argmin()].reshape(3, 3).T
+    exact = fixed / np.trace(fixed)
+    assert abs(np.triu(floquet.conj().T @ exact @ floquet, 1)).max() < 1e-3
+    assert_covered(ds, "rho", exact, 1e-4, widest=5e-3)
+
+
 def test_a_pulse_that_is_given_for_one_period_repeats():
     square, options = [(0, 1), (1, 1), (1, 0)], {"period": PERIOD, "points": 3, "tolerance": 1e-5}
-    model = sse.Spin(collapse=[0.4 * DOWN])
+    model = sse.Spin(collapse=[[DOWN, [(0, 0.2), (PERIOD, 0.6)]]])
     rows = sse.steady_state(model, NO_BATH, sse.Drive(epsilon=square), **options)
     function = sse.steady_state(model, NO_BATH, sse.Drive(epsilon=lambda t: 1.0 * (t % PERIOD < 1)), **options)
     np.testing.assert_allclose(rows.rho, function.rho, atol=1e-5)
@@ -113,6 +131,8 @@ def test_a_system_that_never_forgets_its_start_is_unreliable():
         (COSINE, {"period": 3}, "repeats after 4"),
         (COSINE.at(frequency=[np.pi / 2, 1]), {"period": 4}, "sse.scan"),
         (sse.Drive(epsilon=np.cos), {"period": 4}, "drive.epsilon does not repeat"),
+        (sse.Drive(epsilon=lambda t: 1.0 * (t % 4 < 2)), {"period": 2}, "does not repeat"),
+        (sse.Drive(epsilon=[(0, 1), (2, 1), (2, 0), (4, 0)]), {"period": 2}, "does not repeat"),
         (sse.Drive(v=1), {"period": 4}, "ramp"),
         (COSINE, {}, "without a period"),
         (None, {"points": 5}, "needs steady_state.period"),

@@ -179,6 +179,15 @@ def test_two_uncoupled_pigments_have_no_cross_peak_and_coupled_ones_do():
     np.testing.assert_allclose(spectrum(1) / height, [[1.25, 0.75], [0.75, 1.25]], atol=1e-3)
 
 
+def test_a_dipole_that_does_not_excite_is_noticed():
+    resonant = sse.CustomModel(0 * SZ, initial=[0, 1], collapse=[UP.T])
+    with pytest.raises(sse.InputError, match="rotating frame"):
+        sse.spectrum_2d(resonant, NO_BATH, SX, [0, 1], tolerance=0.01)
+    for spectrum in (sse.absorption, sse.spectrum_2d):
+        assert spectrum(resonant, NO_BATH, UP, [0, 1], tolerance=0.01).advice == ""
+        assert "mostly negative" in spectrum(resonant, NO_BATH, UP.T, [0, 1], tolerance=0.01).advice.item()
+
+
 @doubts_expected
 def test_a_line_without_width_is_unreliable():
     ds = sse.spectrum_2d(MOLECULE, NO_BATH, UP, [GAP - 1, GAP], tolerance=0.01)
