@@ -116,9 +116,9 @@ def landau_zener(model: Model, bath: Bath, v: ArrayLike, window: Window, **optio
     return sse.analysis.sweep_outcome(sse.simulate(model, bath, POINTS, _drive(v, window), **options))
 
 
-def sweep(lab: Lab, model: Model, bath: Bath, v: float, window: Window, tolerance: float, **options: Any) -> xr.Dataset:
+def sweep(lab: Lab, model: Model, bath: Bath, v: float, window: Window, tolerance: float) -> xr.Dataset:
     """Run a study's sweep with the SSE, or exactly if there is no bath."""
-    return lab.simulate(model, bath, POINTS, _drive(v, window), tolerance=tolerance, **options)
+    return lab.simulate(model, bath, POINTS, _drive(v, window), tolerance=tolerance)
 
 
 def sweep_by_histories(lab: Lab, model: Model, bath: Bath, v: float, window: Window, tolerance: float) -> xr.Dataset:

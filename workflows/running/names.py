@@ -15,11 +15,11 @@ STUDIES = {
     "landau-zener": 80,
     "bath-kernels": 1,
     "array-relaxation": 185,
-    "array-sweep": 49,
+    "array-sweep": 380,
     "interferometry": 47,
     "finite-size": 22,
     "distance": 45,
     "tilted-bath": 40,
     "sweep-heat": 190,
-    "optimal-sweep": 83,
+    "optimal-sweep": 95,
 }

@@ -38,7 +38,6 @@ DOTS = {"linestyle": "none", "marker": ".", "markersize": 3}  # the outputs alia
 CRITICAL, CRITICAL_EXPONENT = 0.5, 3 / 4  # K_r/Δ, and the power of v that it should give
 SLOW_WINDOW = 5.0  # slow sweeps go from minus this bias to plus it
 SLOWEST_WITH_BATH = 0.01  # by this speed the bath has removed nearly all of the excitation
-ENSEMBLE = 256  # of the SSE. At a large K_r, no larger one brings the error of ⟨σx⟩ under the tolerance either
 FITTED = 3  # the number of speeds in a fit
 ENERGIES = ("residual_energy", "excess_energy")
 LEAST_SHOWN = 1e-4
@@ -117,7 +116,7 @@ def compute(
 
     direct = sweep(lab, sse.Array(K=K_r), NO_BATH, v, window, tolerance=1e-3)
     coupled = lab, sse.Array(), sse.OhmicBath(K_r / omega_c, omega_c), v, window
-    induced, by_sse = sweep_by_histories(*coupled, tolerance=0.004), sweep(*coupled, tolerance=0.02, ensemble=ENSEMBLE)
+    induced, by_sse = sweep_by_histories(*coupled, tolerance=0.004), sweep(*coupled, tolerance=0.02)
     parts = [
         prefixed("fields_induced", outcome(by_sse, "sz")).rename(alpha="coupling").assign_coords(coupling=K_r),
         labelled(curves(induced, "sz").isel(spin=0, drop=True), "alpha"),
