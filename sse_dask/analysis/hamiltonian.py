@@ -60,7 +60,7 @@ def _whole_system(physics: Provenance) -> System:
     """Return the system over all its states. From a fully mixed start, no symmetry of the spins can reduce them."""
     model, bath = physics.model, physics.bath or OhmicBath(0, 1)
     assert isinstance(model, SpinModel | CustomModel)
-    size = 2 ** len(model.deltas()) if isinstance(model, SpinModel) else len(model.hamiltonian.array)
+    size = model._levels()
     bath = bath.resolved(model.reference_delta() if bath.needs_delta else None)
     return model._at(initial=Matrix(np.eye(size) / size)).single(bath.single(), physics.start).system(0.0, 1.0)
 

@@ -192,9 +192,8 @@ def _backflow(maps: np.ndarray, entry_error: float) -> tuple[np.ndarray, np.ndar
     distances = _distances(maps, best[None])[..., 0]
     is_rising = np.diff(distances[0]) > 0
     revivals = max(int(np.count_nonzero(np.diff(np.r_[0, is_rising]) > 0)), 1)
-    error = (
-        entry_error * np.abs(best).sum() * len(best) ** 1.5 / 2
-    )  # since the trace norm is at most √d Frobenius norms
+    # The trace norm is at most √d times the Frobenius norm.
+    error = entry_error * np.abs(best).sum() * len(best) ** 1.5 / 2
     return (np.diff(distances) * is_rising).sum(-1), distances, 2 * revivals * error, error
 
 

@@ -142,4 +142,6 @@ def remark(problem: DynamicsProblem, estimate: Estimate) -> str:
     if "peaks" not in estimate.sums:
         return ""
     peaks = estimate.sums["peaks"] / estimate.realizations
-    return lines.remark(peaks[isinstance(problem, AbsorptionProblem) :], problem.labels, estimate.mean)  # that is odd
+    if isinstance(problem, AbsorptionProblem):  # its peak at ω ≤ 0 only mirrors the one at ω > 0
+        peaks = peaks[1:]
+    return lines.remark(peaks, problem.labels, estimate.mean)

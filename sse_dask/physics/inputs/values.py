@@ -288,6 +288,14 @@ def checked(name: str, check: Callable[[object], Entry], value: object) -> Entry
         raise InputError(f"{name} is {brief(value)}, but it {error}.") from error.__cause__
 
 
+def checked_entry(name: object, check: Callable[[object], Entry], value: object) -> Entry:
+    """Return ``check(value)`` for one entry of a list or a table, and name that entry in its ValueError."""
+    try:
+        return check(value)
+    except ValueError as error:
+        raise ValueError(f"has the entry {name}, which {error}") from None
+
+
 def short_text(value: object) -> str:
     """Return a scanned number or word as a message or a table shows it."""
     return f"{value:g}" if isinstance(value, float | np.floating) else str(value)

@@ -18,7 +18,15 @@ from sse_dask.physics.baths.descriptions import Bath, OhmicBath
 from sse_dask.physics.compatibility import ModelMethods, PydanticMethods
 from sse_dask.physics.inputs.section import Section, Table, define_section
 from sse_dask.physics.inputs.states import PAIR_STATES, SPIN_STATES, Matrix, State, hermitian, operator, state
-from sse_dask.physics.inputs.values import Scannable, non_negative_scan, positive_scan, real_scan, single, whole
+from sse_dask.physics.inputs.values import (
+    Scannable,
+    checked_entry,
+    non_negative_scan,
+    positive_scan,
+    real_scan,
+    single,
+    whole,
+)
 from sse_dask.physics.models.hamiltonians import Losses, Matrices, MeanFieldSpin, SingleModel, Spins
 from sse_dask.physics.pulses import pulsed
 from sse_dask.physics.pulses.collapse import Collapse, PulsedCollapse, lindblad_operators
@@ -390,10 +398,7 @@ def _named_operators(value: object) -> dict[str, Matrix]:
     for name, given in value.items():
         if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)):
             raise ValueError(f"has the name {name!r}, which must be a letter and then letters, digits or underscores")
-        try:
-            named[name] = operator(given)
-        except ValueError as error:
-            raise ValueError(f"has the entry {name}, which {error}") from None
+        named[name] = checked_entry(name, operator, given)
     return named
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sse_dask import limits
 from sse_dask.physics.inputs.states import Matrix, hermitian
-from sse_dask.physics.inputs.values import LARGEST, is_sequence, real
+from sse_dask.physics.inputs.values import LARGEST, checked_entry, is_sequence, real
 from sse_dask.physics.pulses.pulsed import is_matrix
 
 Bounds = tuple[tuple[float, float], ...]  # the lowest and the highest amplitude, for all controls or for each
@@ -19,13 +19,7 @@ def control_operators(value: object) -> tuple[Matrix, ...]:
     entries = [value] if is_matrix(value) or not is_sequence(value) else list(value)
     if not entries:
         raise ValueError("must hold at least one operator")
-    operators = []
-    for number, entry in enumerate(entries):
-        try:
-            operators.append(hermitian(entry))
-        except ValueError as error:
-            raise ValueError(f"has the entry {number}, which {error}") from None
-    return tuple(operators)
+    return tuple(checked_entry(number, hermitian, entry) for number, entry in enumerate(entries))
 
 
 def amplitude_array(value: Any) -> np.ndarray:

@@ -70,7 +70,7 @@ def _projector(target: State, model: Model) -> Matrix:
         return Matrix(density(target.array))
     spins = 0 if model.kind == "custom" else model._levels().bit_length() - 1
     labels = (target,) * spins if target in SPIN_STATES else target
-    if (2 if isinstance(labels, str) else len(labels)) != spins or not 0 < 2**spins <= limits.LEVELS or not spins:
+    if (2 if isinstance(labels, str) else len(labels)) != spins or not 1 < 2**spins <= limits.LEVELS:
         raise InputError(f"optimize.target is {target!r}, which names no state of this model. Give its vector.")
     vectors = [PAIR_STATES[labels]] if isinstance(labels, str) else [SPIN_STATES[label] for label in labels]
     return Matrix(density(reduce(np.kron, map(np.array, vectors))))

@@ -16,6 +16,7 @@ from sse_dask.physics.inputs.values import (
     SMALLEST,
     Axis,
     Scannable,
+    checked_entry,
     choice,
     is_sequence,
     non_negative,
@@ -74,13 +75,8 @@ def _delay(value: object) -> Scannable:
 
 
 def _delays(value: Any) -> tuple[Scannable, ...]:
-    delays = []
-    for number, entry in enumerate(value if is_sequence(value) else [value], 1):
-        try:
-            delays.append(_delay(entry))
-        except ValueError as error:
-            raise ValueError(f"has the entry {number}, which {error}") from None
-    return tuple(delays)
+    entries = value if is_sequence(value) else [value]
+    return tuple(checked_entry(number, _delay, entry) for number, entry in enumerate(entries, 1))
 
 
 def _check_combinations(section: str, values: tuple[Scannable, ...]) -> None:
@@ -184,10 +180,8 @@ class AbsorptionSpec(QuestionSpec):
         return Outputs("omega", self.frequencies)
 
     def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> AbsorptionProblem:
-        dynamics, probes = (
-            time_independent_dynamics(key, model, bath, drive),
-            (self.dipole, Matrix(self.dipole.array.conj().T)),
-        )
+        dynamics = time_independent_dynamics(key, model, bath, drive)
+        probes = self.dipole, Matrix(self.dipole.array.conj().T)
         return AbsorptionProblem.about(dynamics, np.array(self.frequencies), probes)
 
 
@@ -215,10 +209,8 @@ class Spectrum2DSpec(QuestionSpec):
         return _single_values(spectroscopy.AXES_2D, (self.waiting,))
 
     def problem(self, key: str, model: Model, bath: Bath, drive: Drive) -> Spectrum2DProblem:
-        dynamics, longest = (
-            time_independent_dynamics(key, model, bath, drive),
-            np.array(scanned_values(self.waiting)[-1:]),
-        )
+        dynamics = time_independent_dynamics(key, model, bath, drive)
+        longest = np.array(scanned_values(self.waiting)[-1:])
         axes = {"waiting": self.waiting, "omega_1": self.omega_1, "omega_3": self.omega_3}
         problem = Spectrum2DProblem.about(dynamics, longest, (self.dipole,), **axes)
         problem.check()
