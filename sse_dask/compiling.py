@@ -113,9 +113,9 @@ class _Cache(caching.FunctionCache):
             _warn_once(f"in {self.cache_path} cannot be written ({type(error).__name__}: {error})")
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: object) -> Function:
     """Compile an entry point that Python calls. It releases the GIL."""
-    dispatcher = numba.jit(nopython=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    dispatcher = numba.jit(nopython=True, no_cfunc_wrapper=True, **_OPTIONS | options)(function)  # type: ignore[call-overload]
     folder = _cache_folder(function.__module__.rpartition(".")[0])
     if folder is not None:
         try:
@@ -123,6 +123,11 @@ def compiled(function: Function) -> Function:
         except (OSError, RuntimeError) as error:
             _warn_once(f"in {folder} cannot be used ({error})")
     return cast(Function, dispatcher)
+
+
+def fused(function: Function) -> Function:
+    """Compile an entry point in which, as in its helpers, a product and a sum may be fused and rounded only once."""
+    return compiled(function, fastmath={"contract"})
 
 
 def inlined(function: Function) -> Function:

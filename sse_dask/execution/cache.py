@@ -6,6 +6,7 @@ no longer, since Dask has to account for their memory.
 
 import threading
 from contextlib import suppress
+from operator import itemgetter
 
 import dask.config
 from cachetools import LRUCache
@@ -17,17 +18,18 @@ from sse_dask.execution.sizes import bytes_held
 from sse_dask.fingerprint import source_fingerprint
 
 SETTING, USUAL_SIZE = "sse-dask.cache-size", "256 MiB"  # in Dask's configuration
+SMALL_BYTES = 2**20  # a smaller part counts as this large, since measuring it would take almost as long as building it
 
 _lock = threading.Lock()
-_built: LRUCache[Shared, Outcome] = LRUCache(0)
+_built: LRUCache[Shared, tuple[Outcome, int]] = LRUCache(0)
 
 
-def _cache() -> LRUCache[Shared, Outcome]:
+def _cache() -> LRUCache[Shared, tuple[Outcome, int]]:
     """Return the cache, which starts anew whenever its size is set to another value."""
     global _built
     size = parse_bytes(dask.config.get(SETTING, USUAL_SIZE))
     if size != _built.maxsize:
-        _built = LRUCache(size, getsizeof=bytes_held)
+        _built = LRUCache(size, getsizeof=itemgetter(1))
     return _built
 
 
@@ -37,12 +39,13 @@ def build_once(part: Shared) -> Outcome:
     Equal parts are built identically, so the cache changes no bit of a result.
     """
     with _lock:
-        outcome = _cache().get(part)
+        outcome, _ = _cache().get(part, (None, 0))
     if outcome is None:
         outcome = build_shared(source_fingerprint(), part)
     if outcome.value is not None:
+        size = bytes_held(outcome) if part.cost.task_bytes > SMALL_BYTES else SMALL_BYTES
         with _lock, suppress(ValueError):  # raised for a part that is larger than the whole cache
-            _cache()[part] = outcome  # also after a hit, since it may have grown by further jumps
+            _cache()[part] = outcome, size  # also after a hit, since it may have grown by further jumps
     return outcome
 
 

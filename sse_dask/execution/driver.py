@@ -35,6 +35,7 @@ TASKS_PER_SLOT = 2  # that the remaining work is cut into, so that no slot waits
 SHORTEST_TASK = 1 / 4  # of the usual length
 BLOCKS_AT_ONCE = 4  # blocks that fill the slots. Wider ones would hold up reviews, and narrower ones send more tallies
 WIDEST_MERGE = 32  # tasks, whose tallies one worker holds at once
+KEPT_CORNERS = 4
 UNCHECKED = Verdict("pending", "An earlier version made this result, and it has not passed today's checks. Run again.")
 
 Reporter = Callable[[float, int], None]  # is called with the points done, counting fractions, and the total
@@ -58,13 +59,26 @@ class PeriodicAction:
             self.due = start + min(max(pause, self.least), self.most)
 
 
-def check_limits(scan: Scan) -> None:
-    """Refuse a scan that is too large or that no method can take, before anything is allocated or written."""
+def check_limits(scan: Scan) -> dict[Index, ScanPoint]:
+    """Refuse a scan that is too large or that no method can take, before anything is allocated or written.
+
+    The first few of the points that were planned for this are returned, so that they need not be planned again.
+    """
     check_result(scan)
+    planned: dict[Index, ScanPoint] = {}
     for index in scan.corners():
         with naming(scan.label(index)):
             point = scan.point(index)
-            point.run.solvers_for(point.problem)
+            if point.solvers and len(planned) < KEPT_CORNERS:
+                planned[index] = point
+    return planned
+
+
+def _seeded(scan: Scan) -> Scan:
+    if scan.sampling.seed is not None:
+        return scan
+    seed = new_seed()
+    return scan.with_runs(lambda run: run.with_seed(seed))
 
 
 class Driver:
@@ -74,6 +88,7 @@ class Driver:
         self.waiting: deque[Index] = deque(chain.from_iterable(scan.points_by_bath))
         self.open: dict[Index, Point] = {}
         self.owners: dict[Block, Point] = {}  # the point of each block that is submitted or awaits a retry
+        self.planned: dict[Index, ScanPoint] = {}  # waiting points whose solvers are already chosen
         self.retries = Retries()
         self.doubted: list[Index] = []  # the stored points whose verdicts have yet to be withdrawn
 
@@ -99,7 +114,7 @@ class Driver:
     def _check_version(self, store: Store, point: ScanPoint, record: Record) -> None:
         if record.progress is None:
             return
-        stored, ours = record.progress.version, point.run.solver_named(record.progress.method, point.problem).version
+        stored, ours = record.progress.version, point.solver_named(record.progress.method).version
         if stored > ours:
             raise InputError(
                 f"{store.path} was sampled by version {stored} of the sampler, and this is version {ours}, so it "
@@ -162,7 +177,7 @@ class Driver:
             self._run_ahead(self.open.values(), backend.overshoot, backend, backend.is_starved)
 
     def _open(self, index: Index) -> Point:
-        spec, stored, second = self.scan.point(index), None, None
+        spec, stored, second = self.planned.pop(index, None) or self.scan.point(index), None, None
         if self.store is not None:
             stored, second = self.store.read(spec.key, spec.label), self.store.read_second(spec.key, spec.label)
         answer = stored and is_finished(stored, spec) and awaiting_verification(spec, stored, second)
@@ -222,7 +237,7 @@ class Driver:
         spec = point.spec
         if point.is_done and self.open.get(spec.index) is point:
             self._commit(point)
-            self.results.put(spec, *point.records)
+            self.results.put(spec, *point.records, point.assessment)
             del self.open[spec.index]
             if not isinstance(point, SecondPoint) and (answer := awaiting_verification(spec, *point.records)):
                 second = self.open[spec.index] = SecondPoint(answer, *point.records)
@@ -258,7 +273,8 @@ def execute(
     """
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
-        check_limits(scan)
+        scan = checked = scan if path is not None else _seeded(scan)  # a store may have a seed of its own
+        planned = check_limits(scan)
         store = None if path is None else Store(path)
         stack.enter_context(interrupts.raising())
         if store is not None:
@@ -266,10 +282,10 @@ def execute(
         old_store = store if store is not None and store.exists() else None
         if old_store is not None and not overwrite:
             scan = old_store.admit(scan)
-        if scan.sampling.seed is None:
-            seed = new_seed()
-            scan = scan.with_runs(lambda run: run.with_seed(seed))
+        scan = _seeded(scan)
         driver = Driver(scan, store, report)
+        driver.planned = planned if scan is checked else {}
+        del planned
         if old_store is not None and not overwrite:
             driver.take_stored(old_store)
 

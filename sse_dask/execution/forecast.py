@@ -90,7 +90,7 @@ def _first_round(run: Run, rules: Rules, progress: Progress) -> tuple[Progress, 
 
 def _pilot(point: ScanPoint, sharers: float) -> Pilot:
     """Return the forecast for one point, made with the solver that the point is likely to end with."""
-    first, *others = point.run.solvers_for(point.problem)
+    first, *others = point.solvers
     pilot, progress = _pilot_with(point, sharers, Rules(first))
     for other in others:
         if (pilot.doubt and not refusal(other)) or is_clearly_sooner(other, pilot.core_seconds):
@@ -102,7 +102,7 @@ def _pilot(point: ScanPoint, sharers: float) -> Pilot:
 
 def _verifying_seconds(point: ScanPoint, sharers: float, progress: Progress) -> float:
     """Return the time of the leading solver for a second answer, given the pilot of the first."""
-    solver = point.run.solver_named(progress.method, point.problem)
+    solver = point.solver_named(progress.method)
     record = Record(point.key, point.run.goal_key, (), progress=progress)
     candidates = second_solvers(FirstAnswer.of(point, record, solver, progress.estimate(solver)), record)
     return _pilot_with(point, sharers, candidates[0])[0].core_seconds if candidates else 0.0

@@ -60,7 +60,7 @@ def is_finished(record: Record, point: ScanPoint) -> bool:
     if record.progress is None or not _goes_on(verdict, run):
         return True
     tried = (*record.defeated, record.progress.method)
-    return all(solver.name in tried or refusal(solver) for solver in run.solvers_for(point.problem))
+    return all(solver.name in tried or refusal(solver) for solver in point.solvers)
 
 
 def way_on(*, has_store: bool) -> str:
@@ -87,6 +87,7 @@ class Point:
     rules: Rules
     progress: Progress
     splitter: BlockSplitter
+    assessment: Assessment | None = None  # of the estimate that stands for the point, once it has ended with its own
 
     def __init__(self, spec: ScanPoint, stored: Record | None, second: Record | None = None) -> None:
         self.spec, self.run, self.problem, run = spec, spec.run, spec.problem, spec.run
@@ -107,7 +108,7 @@ class Point:
             self._finish(Verdict("failed", str(error)))
 
     def _begin(self, stored: Progress | None) -> None:
-        self.solvers = self.run.solvers_for(self.problem)
+        self.solvers = self.spec.solvers
         solver = next((solver for solver in self.solvers if stored and solver.name == stored.method), self.solvers[0])
         self.rules = Rules(solver)
         is_ours = stored is not None and (stored.method, stored.version) == (solver.name, solver.version)
@@ -254,7 +255,7 @@ class Point:
         self._sample(progress)
 
     def _keep(self, old: Progress, new: Progress) -> None:
-        old_solver, solver, kept = self.run.solver_named(old.method, self.problem), self.rules.solver, self.record.kept
+        old_solver, solver, kept = self.spec.solver_named(old.method), self.rules.solver, self.record.kept
         plan, has_room = old.plan(old_solver), kept is None or not kept.samples  # as an interim estimate has none
         is_wanted = self._has_new_goal or old.version != old_solver.version  # and not a step on the way
         is_pilot = not is_wanted and old.batches <= old_solver.first_round(plan)
@@ -270,7 +271,7 @@ class Point:
         kept = self.record.kept
         if kept is None:
             return None
-        solver = self.run.solver_named(kept.method, self.problem)
+        solver = self.spec.solver_named(kept.method)
         return None if solver.is_outdated(kept) else solver.assess(kept)
 
     def _conclude(self, verdict: Verdict, assessment: Assessment) -> None:
@@ -279,7 +280,7 @@ class Point:
         is_rival = old is not None and old.estimate.method in self.record.defeated
         if old is not None and is_rival and _is_better(old, assessment):
             if OUT_OF_TIME in verdict.advice:
-                title = self.run.solver_named(old.estimate.method, self.problem).title
+                title = self.spec.solver_named(old.estimate.method).title
                 shown = f"Until then, the result shown is that of the {title}."
                 verdict = Verdict("budget", f"{verdict.advice} {shown}", old.usable)
             else:
@@ -288,7 +289,7 @@ class Point:
             advice = f"{verdict.advice} Until then, the result shown is that of the earlier, coarser run."
             verdict = Verdict("budget", advice, old.usable)
         else:
-            self.record = replace(self.record, kept=None)
+            self.record, self.assessment = replace(self.record, kept=None), assessment
         self._finish(verdict)
 
     @staticmethod

@@ -55,7 +55,7 @@ def second_solvers(answer: FirstAnswer, first: Record) -> list[BoundedRules]:
     """Return the rules of each solver that may answer a point again, in the order in which they are tried."""
     point, seconds = answer.point, 0.0
     if first.progress is not None:
-        solver = point.run.solver_named(first.progress.method, point.problem)
+        solver = point.solver_named(first.progress.method)
         seconds = first.progress.batches * batch_seconds(solver, first.progress.plan(solver))
     brief = answer.brief(allowed_seconds(seconds))
     solvers = independent_solvers(answer.problem, brief, answer.solver.name, first.defeated)

@@ -18,7 +18,8 @@ class Misses:
 
     def up_to(self, times: np.ndarray) -> np.ndarray:
         """Return the largest error of a population and of a coherence up to each of these times, as (times, 2)."""
-        golden_rule = np.interp(times, np.r_[0, self.times], np.r_[0, np.maximum.accumulate(self.rates_and_phases)])
+        rising = np.maximum.accumulate(self.rates_and_phases)
+        golden_rule = np.interp(times, self.times, rising) * np.minimum(times / self.times[0], 1)
         dephasing = [
             np.interp(times, self.lags, np.maximum.accumulate(of)) for of in (self.populations, self.coherences)
         ]

@@ -67,12 +67,12 @@ def irregular_lags(length: float, count: int, offset: float) -> np.ndarray:
     return length * np.r_[golden**2, 1 - golden[::2]]
 
 
-def _lags(fast: float, horizon: float, reach: float, offset: float) -> np.ndarray:
+def _lags(fast: float, horizon: float, reach: float, offset: float, spread: int = SPREAD_LAGS) -> np.ndarray:
     """Return geometric lags, some that are spread over the horizon, and many within the ``reach``, if it is not 0."""
     decades = math.log10(1e4 * fast * LONGEST_LAG * horizon)
     exponents = (np.arange(int(4 * RATES_PER_DECADE * decades)) + offset) / (4 * RATES_PER_DECADE)
     dense = irregular_lags(reach, int(np.clip(2 * fast * reach, *DENSE_LAGS)) if reach else 0, offset + 0.2)
-    return np.r_[1e-4 / fast * 10**exponents, irregular_lags(horizon, SPREAD_LAGS, offset), dense]
+    return np.r_[1e-4 / fast * 10**exponents, irregular_lags(horizon, spread, offset), dense]
 
 
 def checked_lags(fast: float, horizon: float) -> np.ndarray:
@@ -89,8 +89,10 @@ def size_of(q: Callable[[np.ndarray], np.ndarray], fast: float) -> float:
 class Fitter:
     """A least-squares fitter of q: close up to the horizon or the ``reach``, whichever is later, and loose beyond."""
 
-    def __init__(self, q: Callable[[np.ndarray], np.ndarray], fast: float, horizon: float, reach: float = 0.0) -> None:
-        self.lags, checked = _lags(fast, horizon, reach, 0.1), _lags(fast, horizon, reach, 0.6)
+    def __init__(
+        self, q: Callable[[np.ndarray], np.ndarray], fast: float, horizon: float, reach: float = 0.0, spread: int = SPREAD_LAGS
+    ) -> None:
+        self.lags, checked = (_lags(fast, horizon, reach, offset, spread) for offset in (0.1, 0.6))
         self.checked = checked[checked <= SPAN * horizon]
         self.is_within = self.checked <= horizon
         self.values, self.expected = q(self.lags), q(self.checked)
@@ -176,7 +178,8 @@ def _oscillating_rates(q: _Interpolant, fast: float, horizon: float, size: int) 
 
 def _fits(bath: Source, fast: float, horizon: float) -> Iterator[Exponentials]:
     """Yield ever costlier fits, for as long as they promise to be better."""
-    smooth, on_rays = Fitter(bath.q, fast, horizon), []
+    is_monotonic = isinstance(bath, SingleBath) and bath.is_ohmic  # so nothing can hide between geometric lags
+    smooth, on_rays = Fitter(bath.q, fast, horizon, spread=0 if is_monotonic else SPREAD_LAGS), []
     for fastest in FASTEST:
         on_rays.append(smooth.fit(rates_on_ray(SLOWEST / horizon, fastest * fast)))
         yield on_rays[-1]

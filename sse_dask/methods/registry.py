@@ -20,6 +20,7 @@ FINEST_TOLERANCE = 1e-12
 # How many times sooner another method must be forecast to finish. No forecast is better than the first figure.
 LEAD_OF_AUTO, LEAD_OF_DEFAULT = 2, 20
 LEAST_SECONDS = 0.05  # that any method takes, so that a quick point does not pay for another's forecast
+QUICK_SECONDS = 1
 
 AnyMethod = TypeVar("AnyMethod", bound=type[Method])
 
@@ -150,6 +151,22 @@ def _reordered(solvers: list[Solver]) -> list[Solver]:
     return ordered
 
 
+def _by_forecast(solvers: list[Solver]) -> list[Solver]:
+    """Return the solvers that can take the point, the quickest first, and then those that were given no forecast.
+
+    Once one variant of a method is expected to be quick, no other could save as much time as its forecast takes.
+    """
+    seconds: dict[Solver, float] = {}
+    last = []
+    for solver in solvers:
+        is_quick = (time < QUICK_SECONDS for other, time in seconds.items() if other.label == solver.label)
+        if solver.is_last_resort or any(is_quick):
+            last.append(solver)
+        elif not refusal(solver):
+            seconds[solver] = solver.expected_seconds()
+    return _reordered(sorted(seconds, key=seconds.__getitem__)) + last
+
+
 def solvers_for(problem: Problem, request: Request) -> list[Solver]:
     """Return the solvers that may answer a point, in the order in which they are tried.
 
@@ -163,9 +180,7 @@ def solvers_for(problem: Problem, request: Request) -> list[Solver]:
     if not solvers:
         raise InputError(" ".join(dict.fromkeys(refusals)))
     if request.method == "auto" and len(solvers) > 1:
-        last = [solver for solver in solvers if solver.is_last_resort]
-        able = (solver for solver in solvers if solver not in last and not refusal(solver))
-        return _reordered(sorted(able, key=lambda one: one.expected_seconds())) + last
+        return _by_forecast(solvers)
     # An option that only the first method has is as good as naming it.
     solvers[1:] = [other for other in solvers[1:] if set(request.options) <= set(other.method._option_names())]
     first, plan = solvers[0], solvers[0].first_plan()

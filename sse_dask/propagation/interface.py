@@ -102,6 +102,12 @@ class Propagator(ABC):
     def stepper(self) -> Stepper:
         return self._stepper()
 
+    def with_steps(self, steps: StepRule) -> Self:
+        """Return the same propagator with another rule for its steps. It shares the work of setting them up."""
+        other = copy.copy(self)
+        other.steps = steps
+        return other
+
     def stroboscopic(self, period: float) -> Self:
         """Return the same propagator, whose ``eigenmodes`` are those of the map over one period of its H."""
         other, starts = copy.copy(self), self.embed(hermitian_basis(np.eye(self.levels)))

@@ -59,4 +59,5 @@ def watched(times: np.ndarray, fast: float) -> np.ndarray:
 
 def expectations(operators: np.ndarray, rho: np.ndarray) -> np.ndarray:
     """Return tr(operator ρ) as (..., operators), for matrices ρ of the shape (..., d, d)."""
-    return np.tensordot(rho, operators, ((-1, -2), (-2, -1)))
+    size = operators.shape[-1] ** 2
+    return rho.reshape(*rho.shape[:-2], size) @ operators.swapaxes(-1, -2).reshape(-1, size).T

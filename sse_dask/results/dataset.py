@@ -110,8 +110,8 @@ class Layout:
         return tuple(self.sizes[dim] for dim in self.variables[name].dims)
 
 
-def result_bytes(scan: Scan) -> int:
-    layout = Layout(scan)
+def result_bytes(scan: Scan, layout: Layout | None = None) -> int:
+    layout = layout or Layout(scan)
     sizes = [math.prod(layout.shape(name)) * np.dtype(entry.dtype).itemsize for name, entry in layout.variables.items()]
     return scan.size * sum(sizes)
 
@@ -127,7 +127,7 @@ def check_result(scan: Scan) -> None:
         raise InputError(f"The scan has the parameter or dimension {name!r}, a name that the dataset uses. Rename it.")
     if OUTPUT in layout.sizes and OUTPUT in layout.variables:
         raise InputError(f"model.observables has the name {OUTPUT!r}, which this scan's dataset uses. Rename it.")
-    size = result_bytes(scan)
+    size = result_bytes(scan, layout)
     if size > limits.RESULT_BYTES:
         raise InputError(
             f"The result would take {size / 2**30:.1f} GiB of memory, and the limit is {limits.RESULT_BYTES // 2**30} "
@@ -138,10 +138,10 @@ def check_result(scan: Scan) -> None:
 def shown_estimate(point: ScanPoint, record: Record) -> tuple[Solver, Estimate] | None:
     """Return the estimate that stands for a point, and the solver that made it."""
     if record.kept is not None:
-        return point.run.solver_named(record.kept.method, point.problem), record.kept
+        return point.solver_named(record.kept.method), record.kept
     if record.progress is None or not record.progress.stack:
         return None
-    solver = point.run.solver_named(record.progress.method, point.problem)
+    solver = point.solver_named(record.progress.method)
     return solver, record.progress.estimate(solver)
 
 
@@ -168,16 +168,21 @@ class Results:
             for name, variable in self.layout.variables.items()
         }
 
-    def put(self, point: ScanPoint, record: Record, second: Record | None = None) -> None:
-        """Fill in a point from its record, and from that of its second answer if it has one."""
+    def put(
+        self, point: ScanPoint, record: Record, second: Record | None = None, assessment: Assessment | None = None
+    ) -> None:
+        """Fill in a point from its record, and from that of its second answer if it has one.
+
+        The ``assessment`` of its ``shown_estimate`` saves some work, if the caller has it.
+        """
         index, problem = point.index, point.problem
         is_current = record.goal_key == point.run.goal_key  # a verdict on another goal says nothing about this one
         status = record.verdict.status if is_current else "pending"
         own: dict[str, object] = {"status": status, "advice": record.verdict.advice if is_current else ""}
-        shown = shown_estimate(point, record)
-        if shown is not None:
-            solver, estimate = shown
-            assessment = solver.assess(estimate)
+        if assessment is None and (shown := shown_estimate(point, record)):
+            assessment = shown[0].assess(shown[1])
+        if assessment is not None:
+            solver, estimate = point.solver_named(assessment.estimate.method), assessment.estimate
             trusted = record.verdict.trusted if status == "unreliable" else assessment.usable
             is_unchecked = status == "pending" and solver.is_outdated(estimate)
             is_unknown = is_unchecked or (solver.is_random and estimate.samples < FEWEST_FOR_AN_ERROR)
@@ -255,7 +260,7 @@ class Results:
         if self.seeds:
             attrs["merged_seeds"] = self.seeds
         data = {
-            name: ((*self.scan.dims, *variable.dims), self.arrays[name], variable.attrs)
+            name: xr.Variable((*self.scan.dims, *variable.dims), self.arrays[name], variable.attrs, fastpath=True)
             for name, variable in self.layout.variables.items()
         }
         return xr.Dataset(data, coordinates(self.scan), attrs)

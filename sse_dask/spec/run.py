@@ -179,9 +179,14 @@ class Run:
         return self.problem((0,) * len(self.axes))
 
     @cached_property
+    def _form(self) -> tuple[Channels, list[type[Solver]]]:
+        problem = self.first_problem
+        return problem.channels, registry.reporting(problem, self.request)
+
+    @property
     def channels(self) -> Channels:
         """The channels of the first point. All points have variables of the same names and shapes."""
-        return self.first_problem.channels
+        return self._form[0]
 
     @cached_property
     def request(self) -> Request:
@@ -195,9 +200,9 @@ class Run:
     def solver_named(self, name: str, problem: Problem) -> Solver:
         return registry.solver_named(name, problem, self.request)
 
-    @cached_property
+    @property
     def reporting(self) -> list[type[Solver]]:
-        return registry.reporting(self.first_problem, self.request)
+        return self._form[1]
 
     @cached_property
     def goal_key(self) -> str:

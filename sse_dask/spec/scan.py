@@ -35,6 +35,16 @@ class ScanPoint:
     run: Run
     problem: Problem
 
+    @cached_property
+    def solvers(self) -> list[Solver]:
+        """The solvers that may answer it, in the order in which they are tried."""
+        return self.run.solvers_for(self.problem)
+
+    def solver_named(self, name: str) -> Solver:
+        """Return the solver that reads what a store holds under this name. One that has done its planning is reused."""
+        planned = (solver for solver in vars(self).get("solvers", ()) if solver.name == name)
+        return next(planned, None) or self.run.solver_named(name, self.problem)
+
 
 @contextmanager
 def naming(label: str) -> Iterator[None]:

@@ -30,6 +30,8 @@ class Moments:
     @classmethod
     def of(cls, samples: np.ndarray) -> "Moments":
         """Return the moments of samples that lie along the first axis."""
+        if len(samples) == 1:  # the same, but sooner. A sample that is not finite has no moments
+            return cls(1, samples[0].copy(), 0 * samples[0], 0 * samples[0] * samples[0, ..., :1])
         return cls.pooled(1, samples, np.zeros_like(samples), np.zeros_like(samples))
 
     @classmethod

@@ -14,7 +14,7 @@ from sse_dask.frames.polaron.exact_paths import ExactPaths
 from sse_dask.frames.polaron.frame import Memories
 from sse_dask.frames.polaron.golden_rule import GoldenRule
 from sse_dask.memory import octaves, scales
-from sse_dask.memory.polaron.draws import Tail
+from sse_dask.memory.polaron.influence import Tail
 from sse_dask.memory.polaron.memory import MemorySpec, PolaronMemory
 from sse_dask.physics.models.symmetry import reversal
 from sse_dask.physics.models.system import System

@@ -28,6 +28,7 @@ from sse_dask.propagation.polaron.liouvillian import Liouvillian
 from sse_dask.propagation.polaron.propagator import PolaronPropagator
 
 MOST_PATHS = 64  # for pure dephasing, the most important first
+ENTRIES_AT_ONCE = 2**16  # of the integrands of the golden rule
 
 Path = tuple[Sector | None, Sector]  # the population in which it waits, if any, and the sector in which it stays
 
@@ -42,20 +43,19 @@ class ExactPaths:
         self.lags = lags_for(liouvillian.baths, xi_range, fast, horizon)
         self.times = self.lags.octaves
         self.hamiltonians = hamiltonians(liouvillian.system, end)
+        self._true_weights: dict[Path, np.ndarray] = {}
         self._is_relaxed = np.array([bath.is_relaxed for bath in liouvillian.baths])
 
     def _exponent(self, path: Path) -> np.ndarray:
         """Return ln W at the lags."""
         source, sector = path
-        xi, eta = self.liouvillian.sectors.charges(sector)
-        is_unshifted = ~self._is_relaxed
+        (xi, eta), q, is_unshifted = self.liouvillian.sectors.charges(sector), self.lags.q.T, ~self._is_relaxed
         if source is None:
-            phase = np.tensordot(xi * eta * is_unshifted, self.lags.q.imag, 1)
+            phase = q.imag @ (xi * eta * is_unshifted)
         else:
             before = self.liouvillian.sectors.charges(source)[1]
-            phase = np.tensordot(xi * (eta - before), self.lags.q.imag, 1)
-            phase += np.tensordot(xi * before * is_unshifted, self.lags.settling, 1)
-        return -np.tensordot(xi**2, self.lags.q.real, 1) - 1j * phase
+            phase = q.imag @ (xi * (eta - before)) + self.lags.settling.T @ (xi * before * is_unshifted)
+        return (-(q.real @ xi**2) - 1j * phase).T
 
     def _weight_errors(self, memory: PolaronMemory, paths: list[Path]) -> dict[Path, np.ndarray]:
         """Return δW at the lags."""
@@ -70,7 +70,9 @@ class ExactPaths:
             if source is not None:
                 before = memory.modes[source]
                 entry = (before.start * np.exp(before.rates * self.lags.wait)) @ jumps[source, sector]
-            misses[path] = decays[sector] @ (entry * modes.readout) - np.exp(self._exponent(path))
+            if path not in self._true_weights:
+                self._true_weights[path] = np.exp(self._exponent(path))
+            misses[path] = decays[sector] @ (entry * modes.readout) - self._true_weights[path]
         return misses
 
     # The golden rule.
@@ -96,9 +98,13 @@ class ExactPaths:
         """Return the sum of (t − τ) exp(−damping τ) integrand over the lags τ < t, as (times, transitions)."""
         lags = self.lags.t.ravel()
         terms, results = integrand.reshape(len(integrand), -1), []
-        for t, count, rate in zip(self.times, np.searchsorted(lags, self.times), damping):
-            results.append((terms[:, :count] * np.exp(-np.outer(rate, lags[:count]))) @ (t - lags[:count]))
-        return np.array(results)
+        at_once = max(ENTRIES_AT_ONCE // terms.size, 1)
+        for first in range(0, len(self.times), at_once):
+            t, rates = self.times[first : first + at_once, None, None], damping[first : first + at_once, :, None]
+            count = lags.searchsorted(t.max())
+            kernel = np.exp(-rates * lags[:count]) * np.maximum(t - lags[:count], 0)
+            results.append((terms[:, :count] * kernel).sum(-1))
+        return np.concatenate(results)
 
     @cached_property
     def _rates(self) -> np.ndarray:

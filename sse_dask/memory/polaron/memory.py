@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sse_dask.memory.exponentials import Exponentials
 from sse_dask.memory.polaron import reduction
-from sse_dask.memory.polaron.draws import NO_TAIL, Influence, Ladders, Tail
+from sse_dask.memory.polaron.draws import Ladders
+from sse_dask.memory.polaron.influence import NO_TAIL, Influence, Tail
 from sse_dask.memory.polaron.reduction import Decomposition, Reduced
 from sse_dask.memory.polaron.sectors import Link, Mirror, Sector, Sectors
 from sse_dask.memory.scales import checked_rank
@@ -26,6 +27,12 @@ class Realization(NamedTuple):
     horizon: float
     ladders: Ladders
     decompositions: tuple[Decomposition, ...]  # of the sectors in ``Sectors.originals``
+
+
+@lru_cache(maxsize=8)
+def _influence(fits: tuple[Exponentials, ...], sectors: Sectors, fast: float, horizon: float, tail: Tail) -> Influence:
+    """Return the influence functional with its tables, which all realizations and ranks share."""
+    return Influence(fits, sectors, Ladders.of(fast, horizon), tail)
 
 
 @dataclass(frozen=True)
@@ -45,15 +52,15 @@ class MemorySpec:
     @np.errstate(all="ignore")  # an overflow shows in the result, where the caller judges it
     def build(self, links: Iterable[Link] = ()) -> "PolaronMemory":
         """Return the memory. The jumps along ``links`` are built at once, which is cheaper than on demand."""
-        ladders, decompositions, reduced = Ladders.of(self.fast, self.horizon), [], {}
-        influence = Influence(self.fits, self.sectors, ladders, self.tail)
+        influence = _influence(self.fits, self.sectors, self.fast, self.horizon, self.tail)
+        ladders, decompositions, reduced = influence.ladders, [], {}
         for sector in self.sectors.originals:
             random = self.streams.generator("histories", self.rank, self.index, sector)
             decomposition, reduced[sector] = reduction.reduce_sector(influence, sector, self.rank, random)
             decompositions.append(decomposition)
         is_relaxed = np.array([bath.is_relaxed for bath in self.baths])
         arrays = Realization(self.fits, is_relaxed, self.sectors.values, self.horizon, ladders, tuple(decompositions))
-        return PolaronMemory(_States(arrays, links, reduced, self.tail))
+        return PolaronMemory(_States(arrays, influence, links, reduced))
 
 
 class _States:
@@ -62,16 +69,15 @@ class _States:
     def __init__(
         self,
         realization: Realization,
+        influence: Influence,
         links: Iterable[Link] = (),
         reduced: Mapping[Sector, Reduced] | None = None,
-        tail: Tail = NO_TAIL,
     ) -> None:
-        self.tail = tail
-        self.realization, self.sectors = realization, Sectors(tuple(map(tuple, realization.eigenvalues.tolist())))
+        self.realization, self.influence, self.sectors, self.tail = realization, influence, influence.sectors, influence.tail
         self.decompositions = dict(zip(self.sectors.originals, realization.decompositions, strict=True))
-        self.ends: dict[Sector, tuple[np.ndarray, np.ndarray]] = {}
+        self.ends: dict[Sector, tuple[np.ndarray, np.ndarray]] = {}  # the start and the readout of each original
         self._jumps: dict[Link, np.ndarray] = {}  # only those that are no mirror image of another
-        self.compute(self.sectors, links, reduced or {})
+        self.compute(self.sectors.originals, links, reduced or {})
 
     @np.errstate(all="ignore")
     def compute(self, ends: Iterable[Sector], links: Iterable[Link], reduced: Mapping[Sector, Reduced]) -> None:
@@ -79,11 +85,10 @@ class _States:
 
         The histories are written out only for the time being, since they take many times the room of the results.
         """
-        sectors, realization = self.sectors, self.realization
+        sectors, realization, influence, originals = self.sectors, self.realization, self.influence, dict(reduced)
         missing = {sectors.original_link(link)[0] for link in links} - set(self._jumps)
         if not (ends or missing):
             return
-        influence, originals = Influence(realization.fits, sectors, realization.ladders, self.tail), dict(reduced)
 
         @cache
         def written_out(sector: Sector) -> Reduced:
@@ -103,7 +108,7 @@ class _States:
     def for_heat(self) -> tuple[dict[Sector, np.ndarray], dict[int, np.ndarray]]:
         """Each sector's ``reduction.fields``, and the start of each population if no bath is relaxed."""
         sectors, realization = self.sectors, self.realization
-        influence, fields, starts = Influence(realization.fits, sectors, realization.ladders), {}, {}
+        influence, fields, starts = self.influence, {}, {}
         for original in sectors.originals:
             reduced = Reduced.of(influence, original, self.decompositions[original])
             for sector in (sector for sector in sectors if sectors.original(sector)[0] == original):
@@ -115,7 +120,7 @@ class _States:
 
     def parity(self, sector: Sector) -> np.ndarray:
         parity = self.decompositions[self.sectors.original(sector)[0]].parity
-        return np.r_[1.0, parity] if self.tail.has_relaxed_state(self.sectors.charges(sector)) else parity
+        return np.concatenate([[1.0], parity]) if self.tail.has_relaxed_state(self.sectors.charges(sector)) else parity
 
     def jump(self, link: Link) -> np.ndarray:
         original, mirror = self.sectors.original_link(link)
@@ -149,14 +154,15 @@ def _diagonalized(states: _States, sector: Sector, *, is_cut: bool) -> _Basis:
     rank = len(generator)  # rounding may have left the sector fewer states than were asked for
     if is_cut:
         rank = max(min(checked_rank(rank), rank - 1), 0)
-    rates, vectors = np.linalg.eig(generator[:rank, :rank])
+    own_rates, own_vectors = np.linalg.eig(generator[:rank, :rank])
+    order = (own_rates.imag != 0).argsort(kind="stable")  # the real ones first, so that memories are laid out alike
+    first = int(tail.has_relaxed_state(charges))
+    rates, vectors = np.full(first + rank, -tail.dephasing(charges), complex), np.eye(first + rank, dtype=complex)
     # A rank beyond what the bath needs brings modes that grow. Reflected, they do no harm.
     harmless = 1 / states.realization.horizon if tail == NO_TAIL else 0.0  # a tail is for runs beyond the horizon
-    rates = np.where(rates.real > harmless, -rates.conj(), rates).astype(complex)
-    if tail.has_relaxed_state(charges):
-        rates, vectors = np.r_[-tail.dephasing(charges), rates], np.pad(vectors, ((1, 0), (1, 0)))
-        vectors[0, 0] = 1
-    return _Basis(rates, vectors.astype(complex), np.linalg.inv(vectors).astype(complex))
+    rates[first:] = np.where(own_rates.real > harmless, -own_rates.conj(), own_rates)[order]
+    vectors[first:, first:] = own_vectors[:, order]
+    return _Basis(rates, vectors, np.linalg.inv(vectors))
 
 
 def _conjugate_pairs(rates: np.ndarray) -> np.ndarray:
@@ -185,14 +191,16 @@ class PolaronMemory:
                 self._bases[b, a], self._bases[a, b] = basis.conj(), basis
         self.modes: dict[Sector, Modes] = {}
         for (a, b), basis in self._bases.items():
-            size, (start, readout) = len(basis.rates), states.ends[a, b]
+            size, (original, mirror) = len(basis.rates), self.sectors.original((a, b))
+            start, readout = map(mirror.conjugated, states.ends[original])
             partner = np.arange(size) if a != b else _conjugate_pairs(basis.rates)
             self.modes[a, b] = Modes(basis.rates, start[:size] @ basis.vectors, basis.inverse @ readout[:size], partner)
         self._jumps: dict[Link, np.ndarray] = {}
 
     @classmethod
     def of(cls, realization: Realization) -> "PolaronMemory":
-        return cls(_States(realization))
+        sectors = Sectors(tuple(map(tuple, realization.eigenvalues.tolist())))
+        return cls(_States(realization, Influence(realization.fits, sectors, realization.ladders)))
 
     @property
     def realization(self) -> Realization:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sse_dask.compiling import compiled, inlined
+from sse_dask.compiling import fused, inlined
 
 _TWO_PI = 2 * math.pi
 _LOWEST, _HIGHEST = -32.0, 16.0  # of Re F. A weight is at most about 1, and below exp(−32) it is as good as 0
@@ -37,52 +37,44 @@ def _fourth_power_less_one(real: float, imag: float) -> tuple[float, float]:
     return real * (2 + real) - imag * imag, 2 * imag * (1 + real)
 
 
-@compiled
+@inlined
+def _exp(real: float, imag: float) -> tuple[float, float]:
+    x = min(max(real, _LOWEST), _HIGHEST) * _SCALING
+    angle = (imag - _TWO_PI * np.rint(imag * (1 / _TWO_PI))) * _SCALING
+    growth, square = _small_expm1(x), angle * angle
+    real = growth - (1 + growth) * square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
+    imag = (1 + growth) * angle * (1 - square * (1 / 6 - square * (1 / 120)))
+    real, imag = _fourth_power_less_one(real, imag)
+    real, imag = _fourth_power_less_one(real, imag)
+    real, imag = _fourth_power_less_one(real, imag)
+    return _fourth_power(1 + real, imag)
+
+
+@fused
 def fill_weights(
-    of_pasts: np.ndarray, real: np.ndarray, imag: np.ndarray, overlap: np.ndarray, out: np.ndarray
+    pasts: np.ndarray, futures: np.ndarray, signs: np.ndarray, overlap: np.ndarray, is_relaxed: bool, out: np.ndarray
 ) -> None:
-    """Fill out[u, v] = exp(of_pasts[u] + real[v] + i imag[v] − overlap[u, v]), where ``out`` is viewed as floats."""
-    for u in range(len(of_pasts)):
-        past, real_overlap, imag_overlap, row = of_pasts[u], overlap[0, u], overlap[1, u], out[u]
-        for v in range(len(real)):
-            x = min(max(past.real + real[v] - real_overlap[v], _LOWEST), _HIGHEST) * _SCALING
-            angle = past.imag + imag[v] - imag_overlap[v]
-            angle = (angle - _TWO_PI * np.rint(angle * (1 / _TWO_PI))) * _SCALING
-            growth, square = _small_expm1(x), angle * angle
-            cosine = growth - (1 + growth) * square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
-            sine = (1 + growth) * angle * (1 - square * (1 / 6 - square * (1 / 120)))
-            cosine, sine = _fourth_power_less_one(cosine, sine)
-            cosine, sine = _fourth_power_less_one(cosine, sine)
-            cosine, sine = _fourth_power_less_one(cosine, sine)
-            row[2 * v], row[2 * v + 1] = _fourth_power(1 + cosine, sine)
+    """Fill ``out`` (2, pasts, images, futures) with Re and Im of w_u w_v exp(F_u + F_v − sign · overlap[u, v]).
 
-
-@compiled
-def remove_product(of_pasts: np.ndarray, of_futures: np.ndarray, overlap: np.ndarray, weights: np.ndarray) -> None:
-    """Subtract of_pasts[u] of_futures[v] from weights[u, v], which is that product times exp(−overlap[u, v]).
-
-    Where the overlap is small, its series keeps the digits that the subtraction would lose.
+    ``pasts`` (5, pasts) and ``futures`` (5, images, futures) hold Re F, Im F, Re exp F, Im exp F and the importance w.
+    Each image of the futures has a sign. If ``is_relaxed``, the same without the overlap is subtracted. Where the
+    overlap is small, its series then keeps the digits that the subtraction would lose.
     """
-    for u in range(len(of_pasts)):
-        for v in range(len(of_futures)):
-            product, z = of_pasts[u] * of_futures[v], complex(-overlap[0, u, v], -overlap[1, u, v])
-            series = product * (z + z * z * (0.5 + z * (1 / 6)))
-            weights[u, v] = series if z.real**2 + z.imag**2 < _SMALL_OVERLAP**2 else weights[u, v] - product
-
-
-@compiled
-def weigh(
-    of_pasts: np.ndarray,
-    of_futures: np.ndarray,
-    importances: tuple[np.ndarray, np.ndarray],
-    rate: np.ndarray,
-    weights: np.ndarray,
-    slope: np.ndarray,
-) -> None:
-    """Fill slope = (weights + of_pasts[u] of_futures[v]) rate, and multiply it and the weights by the importances."""
-    for u in range(len(of_pasts)):
-        for v in range(len(of_futures)):
-            importance = importances[0][u] * importances[1][v]
-            whole = weights[u, v] + of_pasts[u] * of_futures[v]
-            slope[u, v] = whole * complex(importance * rate[0, u, v], importance * rate[1, u, v])
-            weights[u, v] = complex(importance * weights[u, v].real, importance * weights[u, v].imag)
+    for u in range(out.shape[1]):
+        for image in range(len(signs)):
+            real, imag, sign, size = out[0, u, image], out[1, u, image], signs[image], out.shape[3]
+            x, y, F_real, F_imag = overlap[0, u], overlap[1, u], futures[0, image], futures[1, image]
+            own_real, own_imag = pasts[0, u], pasts[1, u]
+            for v in range(size):
+                real[v], imag[v] = _exp(own_real + F_real[v] - sign * x[v], own_imag + F_imag[v] - sign * y[v])
+            own, exp_real, exp_imag = complex(pasts[2, u], pasts[3, u]), futures[2, image], futures[3, image]
+            for v in range(size if is_relaxed else 0):
+                product, z = own * complex(exp_real[v], exp_imag[v]), complex(-sign * x[v], -sign * y[v])
+                series = product * (z + z * z * complex(0.5 + z.real * (1 / 6), z.imag * (1 / 6)))
+                is_small = z.real * z.real + z.imag * z.imag < _SMALL_OVERLAP**2
+                real[v] = series.real if is_small else real[v] - product.real
+                imag[v] = series.imag if is_small else imag[v] - product.imag
+            own_importance, importance = pasts[4, u], futures[4, image]
+            for v in range(size):
+                real[v] *= own_importance * importance[v]
+                imag[v] *= own_importance * importance[v]

@@ -4,16 +4,19 @@ States are rows. The leading r of a higher rank are the states of rank r. A sect
 first: the relaxed bath, which is exact. If q levels off, every sector has that state.
 """
 
-from dataclasses import dataclass
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sse_dask.memory.polaron.draws import Histories, Influence, Walks
+from sse_dask.memory.polaron import draws
+from sse_dask.memory.polaron.draws import Walks
+from sse_dask.memory.polaron.influence import Histories, Influence
 from sse_dask.memory.polaron.sectors import Charges, Mirror, Sector
-from sse_dask.memory.svd import leading_svd
+from sse_dask.memory.polaron.skeleton import skeleton_svd
 
 PASTS, FUTURES = 15, 9  # that are drawn for each state
+SKELETON = 1.75  # pasts and futures that are kept for each state
 NEGLIGIBLE = 1e-15  # of the largest singular value. Smaller ones are rounding
 
 
@@ -28,8 +31,7 @@ class Decomposition(NamedTuple):
     parity: np.ndarray  # (r,): the sign that reversing S gives each state, in the sector that this leaves in place
 
 
-@dataclass(frozen=True, eq=False)
-class Reduced:
+class Reduced(NamedTuple):
     """A sector's ``Decomposition`` with its histories written out, as is needed to compute states and jumps."""
 
     charges: Charges
@@ -41,8 +43,8 @@ class Reduced:
     @classmethod
     def of(cls, influence: Influence, sector: Sector, kept: Decomposition) -> "Reduced":
         mirrors = influence.sectors.own_mirrors(sector)
-        pasts = influence.histories(kept.pasts, is_past=True).with_images(mirrors)
-        futures = influence.histories(kept.futures, is_past=False).with_images(mirrors)
+        pasts = influence.histories(kept.pasts, is_past=True)[0].with_images(mirrors)
+        futures = influence.histories(kept.futures, is_past=False)[0].with_images(mirrors)
         return cls(influence.sectors.charges(sector), pasts, futures, kept.left, kept.right)
 
     def mirrored(self, mirror: Mirror, charges: Charges) -> "Reduced":
@@ -51,68 +53,80 @@ class Reduced:
         return Reduced(charges, pasts, futures, left, right)
 
 
-def _combinations(mirrors: list[Mirror]) -> list[tuple[float, np.ndarray]]:
-    """Return each parity with the sums of a history's images (rows) that have it and that exchange conjugates.
+def _real_forms(H: np.ndarray, mirrors: list[Mirror]) -> list[np.ndarray]:
+    """Return the weights of each parity as (parts, rows, columns), given Re and Im of H (2, pasts, mirrors, futures).
 
-    In terms of those, the weights of a sector that is its own image are real, and do not mix the parities.
+    A sector that is its own image has real weights between the sums h + h* and the differences i (h* − h) of each history
+    and its exchanged image. If reversing S leaves it in place too, the weights do not mix even and odd sums.
     """
     if len(mirrors) == 1:
-        return [(1.0, np.ones((1, 1)))]
-    real_and_imaginary = np.array([[1, -1j if not mirror.exchanges else 1j] for mirror in mirrors])
-    if len(mirrors) == 2:
-        return [(1.0, real_and_imaginary)]
-    signs = np.array([[-1.0 if mirror.reverses else 1.0] for mirror in mirrors])
-    return [(1.0, real_and_imaginary), (-1.0, signs * real_and_imaginary)]
+        return [H[:, :, 0]]
+    forms = []
+    for both in [H] if len(mirrors) == 2 else [H[:, :, :2] + H[:, :, 2:], H[:, :, :2] - H[:, :, 2:]]:
+        (real, real_image), (imag, imag_image) = both.swapaxes(1, 2)
+        form = np.empty((2, len(real), 2, H.shape[-1]))
+        np.add(real, real_image, out=form[0, :, 0])
+        np.subtract(imag, imag_image, out=form[0, :, 1])
+        np.add(imag, imag_image, out=form[1, :, 0])
+        np.subtract(real_image, real, out=form[1, :, 1])
+        forms.append(form.reshape(1, 2 * len(real), -1))
+    return forms
 
 
-def _combined(matrix: np.ndarray, combination: np.ndarray) -> np.ndarray:
-    """Turn a matrix of the original pasts against all futures into one of the sums of images on both sides."""
-    if len(combination) == 1:
-        return matrix
-    sums = (combination.T @ matrix.reshape(len(matrix), len(combination), -1)).reshape(len(matrix), -1)
-    return np.vstack([sums.real, sums.imag])
+def _on_histories(
+    vectors: list[np.ndarray], places: list[np.ndarray], importance: np.ndarray, mirrors: list[Mirror]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the histories that a skeleton uses, and its vectors as rows (states, mirrors × those histories).
 
-
-def _expanded(vectors: np.ndarray, combination: np.ndarray) -> np.ndarray:
-    """Write vectors over the sums of images as vectors over all histories."""
-    parts = np.split(vectors, combination.shape[1])
-    return np.vstack([sum(factor * part for factor, part in zip(row, parts)) for row in combination])
+    For each parity, ``vectors`` has a column for each of its ``places`` among the rows or columns of its real form.
+    """
+    count, parts = len(importance), []
+    is_used = np.zeros(count, bool)
+    is_used[np.concatenate(places) % count] = True
+    used, positions = np.flatnonzero(is_used), is_used.cumsum() - 1
+    for parity, own, place in zip((1, -1), vectors, places):
+        spread = np.zeros((len(own), 2, len(used)), own.dtype)
+        spread[:, place // count, positions[place % count]] = own * importance[place % count]
+        if len(mirrors) == 1:
+            return used, spread[:, 0]
+        plain = spread[:, 0] - 1j * spread[:, 1]
+        images = [plain, plain.conj()] if len(mirrors) == 2 else [plain, plain.conj(), parity * plain, parity * plain.conj()]
+        parts.append(np.concatenate(images, 1))
+    return used, np.concatenate(parts)
 
 
 def reduce_sector(
     influence: Influence, sector: Sector, rank: int, random: np.random.Generator
 ) -> tuple[Decomposition, Reduced]:
     """Draw pasts and futures for a sector, and return the leading ``rank`` states of their weights in both forms."""
-    from scipy.linalg import block_diag
-
-    charges, mirrors = influence.sectors.charges(sector), influence.sectors.own_mirrors(sector)
-    past_walks, future_walks = (influence.draw(random, sector, n * rank // len(mirrors)) for n in (PASTS, FUTURES))
-    pasts = influence.histories(past_walks, is_past=True)
-    futures = influence.histories(future_walks, is_past=False).with_images(mirrors)
-    H, slope = influence.weights_and_slope(pasts, futures, charges)
-
-    pasts = pasts.with_images(mirrors)
-    lefts, rights, generators, sigmas, parities = [], [], [], [], []
-    for parity, combination in _combinations(mirrors):
-        U, sigma, V = leading_svd(_combined(H, combination), rank, random)
-        root = np.sqrt(np.maximum(sigma, np.finfo(float).tiny))
-        left, right = U.conj() / root, V / root
-        with np.errstate(over="ignore", invalid="ignore"):  # only for states that are dropped below
-            generators.append(left.T @ _combined(slope, combination) @ right)
-        lefts.append(_expanded(left, combination) * pasts.importance[:, None] / len(mirrors))
-        rights.append(_expanded(right, combination) * futures.importance[:, None])
-        sigmas.append(sigma)
-        parities.append(np.full(len(sigma), parity))
+    sectors, ladders = influence.sectors, influence.ladders
+    charges, mirrors = sectors.charges(sector), sectors.own_mirrors(sector)
+    walks = [draws.draw(random, ladders, sectors, sector, int(n * rank) // len(mirrors)) for n in (PASTS, FUTURES)]
+    (pasts, futures), closed = zip(influence.histories(walks[0], is_past=True), influence.histories(walks[1], is_past=False))
+    importances = draws.importance(ladders, walks[0], closed[0]), draws.importance(ladders, walks[1], closed[1])
+    forms = _real_forms(influence.weight_parts(pasts, futures, charges, mirrors, importances), mirrors)
+    skeletons = [skeleton_svd(form, math.ceil(SKELETON * rank / math.sqrt(len(forms))), random) for form in forms]
+    rows, columns, lefts, sigmas, rights = map(list, zip(*skeletons))
 
     sigma = np.concatenate(sigmas)
     kept = np.argsort(-sigma, kind="stable")[:rank]
     is_kept = sigma[kept] > NEGLIGIBLE * sigma.max()
     is_kept[1] |= charges[0].any()  # so that there is always a state to leave out for the check
     kept = kept[is_kept]
-    generator = block_diag(*generators)[np.ix_(kept, kept)] - influence.tail.dephasing(charges) * np.eye(len(kept))
-    left, right = np.hstack(lefts)[:, kept].T, np.hstack(rights)[:, kept]
-    decomposition = Decomposition(past_walks, future_walks, left, right, generator, np.concatenate(parities)[kept])
-    return decomposition, Reduced(charges, pasts, futures, left, right)
+    root = np.sqrt(np.maximum(sigma[kept], np.finfo(float).tiny))[:, None]
+    parity = np.where(kept < len(sigmas[0]), 1.0, -1.0)
+    used_pasts, left = _on_histories(lefts, rows, importances[0], mirrors)
+    used_futures, right = _on_histories([each.T for each in rights], columns, importances[1], mirrors)
+    left, right = left[kept] / (root * len(mirrors)), (right[kept] / root).T
+
+    pasts, futures = pasts.chosen(used_pasts), futures.chosen(used_futures).with_images(mirrors)
+    slope = influence.slope(pasts, futures, charges, influence.weights(pasts, futures, charges))
+    generator = len(mirrors) * left[:, : len(used_pasts)] @ slope @ right  # each image of the pasts adds the same
+    if len(mirrors) > 1:
+        generator = generator.real * (parity[:, None] == parity)
+    generator -= influence.tail.dephasing(charges) * np.eye(len(kept))
+    kept_walks = walks[0].chosen(used_pasts), walks[1].chosen(used_futures)
+    return Decomposition(*kept_walks, left, right, generator, parity), Reduced(charges, pasts.with_images(mirrors), futures, left, right)
 
 
 def states(influence: Influence, sector: Reduced, pasts: Histories) -> np.ndarray:
@@ -120,7 +134,7 @@ def states(influence: Influence, sector: Reduced, pasts: Histories) -> np.ndarra
     reduced = influence.weights(pasts, sector.futures, sector.charges) @ sector.right
     if not influence.tail.has_relaxed_state(sector.charges):
         return reduced
-    return np.hstack([np.exp(pasts.F)[:, None], reduced])
+    return np.concatenate([np.exp(pasts.F)[:, None], reduced], 1)
 
 
 def start(influence: Influence, sector: Reduced, is_relaxed: np.ndarray) -> np.ndarray:
@@ -130,7 +144,7 @@ def start(influence: Influence, sector: Reduced, is_relaxed: np.ndarray) -> np.n
 
 
 def _uncharged(sector: Reduced) -> Charges:
-    return np.zeros_like(sector.charges[0]), np.zeros_like(sector.charges[1])
+    return 0 * sector.charges[0], 0 * sector.charges[1]
 
 
 def readout(influence: Influence, sector: Reduced) -> np.ndarray:
@@ -158,9 +172,10 @@ def fields(influence: Influence, sector: Reduced) -> np.ndarray:
 
 def jump(influence: Influence, source: Reduced, target: Reduced) -> np.ndarray:
     """Return the matrix that takes a state of ``source`` to one of ``target``."""
-    moved = states(influence, target, influence.jumped(source.pasts, source.charges, target.charges))
-    if not influence.tail.has_relaxed_state(source.charges):
+    pasts, is_relaxed = source.pasts, influence.tail.has_relaxed_state(source.charges)
+    if is_relaxed:  # in that state, whatever brought the path here has decayed
+        pasts = Histories(*map(np.concatenate, zip(influence.fresh(_uncharged(source)), pasts)))
+    moved = states(influence, target, influence.jumped(pasts, source.charges, target.charges))
+    if not is_relaxed:
         return source.left @ moved
-    long_ago = influence.fresh(_uncharged(source))  # whatever brought it here has decayed
-    relaxed = states(influence, target, influence.jumped(long_ago, source.charges, target.charges))
-    return np.vstack([relaxed, source.left @ (moved - np.exp(source.pasts.F)[:, None] * relaxed)])
+    return np.concatenate([moved[:1], source.left @ (moved[1:] - np.exp(source.pasts.F)[:, None] * moved[0])])

@@ -26,6 +26,9 @@ class Mirror(NamedTuple):
         return array.conj() if self.exchanges else array
 
 
+IDENTITY = Mirror(False, False)
+
+
 @dataclass(frozen=True)
 class Sectors:
     s: tuple[tuple[float, ...], ...]  # the distinct eigenvalues, each with an entry for every bath
@@ -54,9 +57,12 @@ class Sectors:
     def __iter__(self) -> "product[tuple[int, int]]":
         return product(range(len(self.s)), range(len(self.s)))
 
+    @cached_property
+    def _charges(self) -> dict[Sector, Charges]:
+        return {(a, b): (self.values[a] - self.values[b], self.values[a] + self.values[b]) for a, b in self}
+
     def charges(self, sector: Sector) -> Charges:
-        a, b = self.values[sector[0]], self.values[sector[1]]
-        return a - b, a + b
+        return self._charges[sector]
 
     @cached_property
     def mirrors(self) -> list[Mirror]:
@@ -69,22 +75,29 @@ class Sectors:
         last = len(self.s) - 1
         return (last - a, last - b) if mirror.reverses else (a, b)
 
+    @cached_property
+    def _to_originals(self) -> dict[Sector, tuple[Sector, Mirror]]:
+        images = ((sector, [(self.image(mirror, sector), mirror) for mirror in self.mirrors]) for sector in self)
+        return {sector: max(pairs, key=lambda pair: pair[0]) for sector, pairs in images}
+
     def original(self, sector: Sector) -> tuple[Sector, Mirror]:
         """Return the one among its images that is computed, and the mirror that leads from there to it."""
-        mirror = max(self.mirrors, key=lambda mirror: self.image(mirror, sector))
-        return self.image(mirror, sector), mirror
+        return self._to_originals[sector]
 
     @cached_property
     def originals(self) -> list[Sector]:
         """The sectors that are computed, of which all others are mirror images."""
         return sorted({self.original(sector)[0] for sector in self})
 
-    def original_link(self, link: Link) -> tuple[Link, Mirror]:
-        def image(mirror: Mirror) -> Link:
-            return self.image(mirror, link[0]), self.image(mirror, link[1])
+    @cached_property
+    def _to_original_links(self) -> dict[Link, tuple[Link, Mirror]]:
+        return {}
 
-        mirror = max(self.mirrors, key=image)
-        return image(mirror), mirror
+    def original_link(self, link: Link) -> tuple[Link, Mirror]:
+        if link not in self._to_original_links:
+            images = [((self.image(mirror, link[0]), self.image(mirror, link[1])), mirror) for mirror in self.mirrors]
+            self._to_original_links[link] = max(images, key=lambda pair: pair[0])
+        return self._to_original_links[link]
 
     def own_mirrors(self, sector: Sector) -> list[Mirror]:
         """Return the mirrors that leave this sector where it is."""

@@ -15,7 +15,7 @@ from sse_dask.methods.histories.steady_state import SteadyStateSolver
 from sse_dask.physics.baths.slopes import first_current
 from sse_dask.physics.models.heat import CURRENT, ENERGY, GAIN, INTERACTION, HeatLayout
 from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Propagator
+from sse_dask.propagation.interface import Parts, Propagator
 from sse_dask.questions.interface import Answer
 from sse_dask.statistics.assessment import UNWATCHED_SLACK
 from sse_dask.statistics.diagnosis import Diagnosis
@@ -46,13 +46,11 @@ class _WithHeat(HistoriesSolver):
         cost, size = super().cost(plan), self._frame(plan.end).state_size(plan.rank)
         return replace(cost, task_bytes=cost.task_bytes + 8 * METER_COPIES * len(self.problem.baths) * size)
 
-    def _answer(
-        self, plan: Truncation, memories: Sequence[Memory], steps: StepRule | None
-    ) -> tuple[Answer, list[Propagator]]:
-        answer, propagators = super()._answer(plan, memories, steps)
-        misses = self._settling_misses(plan, propagators)
+    def _answer(self, plan: Truncation, parts: Parts) -> Answer:
+        answer = super()._answer(plan, parts)
+        misses = self._settling_misses(plan, [propagator for propagator, _ in parts])
         missed = self._layout.in_channels(misses | {ENERGY: np.zeros(len(misses[CURRENT]))})
-        return replace(answer, notes=answer.notes | {"heat_missed": missed}), propagators
+        return replace(answer, notes=answer.notes | {"heat_missed": missed})
 
     @cached_property
     def _reads_coherence(self) -> np.ndarray:

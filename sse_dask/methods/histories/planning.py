@@ -162,6 +162,10 @@ class Planning(MemorySolver[Truncation]):
         return self.method.rank or RANKS[is_tight and not self.starts_low]
 
     def first_plan(self) -> Truncation:
+        return self._first_truncation
+
+    @cached_property
+    def _first_truncation(self) -> Truncation:
         if self.problem.has_mean_field and self.problem.question != "simulate":
             raise InputError(propagating.NOT_LINEAR)
         if not _can_answer(self.frame, self.problem):

@@ -14,7 +14,7 @@ from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.propagating import step_difference
 from sse_dask.methods.solver import Batch, Report
 from sse_dask.propagation.grid import StepRule
-from sse_dask.propagation.interface import Propagator
+from sse_dask.propagation.interface import Parts
 from sse_dask.questions.interface import Answer
 from sse_dask.statistics.tally import Tally
 from sse_dask.streams import Streams
@@ -33,12 +33,9 @@ class HistoriesSolver(Judging):
     def run(self, plan: Truncation, streams: Streams, batches: Sequence[Batch]) -> Iterator[Tally]:
         return (self._tally(plan, batch) for batch in batches)
 
-    def _answer(
-        self, plan: Truncation, memories: Sequence[Memory], steps: StepRule | None
-    ) -> tuple[Answer, list[Propagator]]:
-        parts = self._frame(plan.end).propagators(memories, steps)
+    def _answer(self, plan: Truncation, parts: Parts) -> Answer:
         first, *others = (self._question(plan.end).answer(*part) for part in parts)
-        return sum(others, first), [propagator for propagator, _ in parts]
+        return sum(others, first)
 
     @cached_property
     def _repeated(self) -> dict[Truncation, Sample]:
@@ -46,19 +43,22 @@ class HistoriesSolver(Judging):
         return {}
 
     def _tally(self, plan: Truncation, batch: Batch) -> Tally:
-        sample = self._repeated.get(plan) or self._sample(plan, batch)
-        if not self._frame(plan.end).is_random:
-            self._repeated[plan] = sample
-        return Tally.of_sample(batch.index, *copy.deepcopy(sample))
+        if self._frame(plan.end).is_random:
+            return Tally.of_sample(batch.index, *self._sample(plan, batch))
+        if plan not in self._repeated:
+            self._repeated[plan] = self._sample(plan, batch)
+        return Tally.of_sample(batch.index, *copy.deepcopy(self._repeated[plan]))
 
     @np.errstate(all="ignore")  # overflow is a finding, which the assessment reports
     def _sample(self, plan: Truncation, batch: Batch) -> Sample:
         memories, cuts = zip(*cast(list[tuple[Memory, Memory]], batch.shared))
         longer = self._longer_steps(plan)
         steps = longer and longer.halved()
-        best, propagators = self._answer(plan, memories, steps)
-        at_lower_rank, _ = self._answer(plan, cuts, steps)
-        with_longer_steps = self._answer(plan, cuts, longer)[0] if longer else at_lower_rank
+        parts, cut_parts = (self._frame(plan.end).propagators(each, steps) for each in (memories, cuts))
+        best, at_lower_rank = self._answer(plan, parts), self._answer(plan, cut_parts)
+        with_longer_steps, propagators = at_lower_rank, [propagator for propagator, _ in parts]
+        if longer:
+            with_longer_steps = self._answer(plan, [(each.with_steps(longer), rho) for each, rho in cut_parts])
 
         checks = self._own_checks(best) | {
             "truncation": at_lower_rank.values - best.values,

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -86,6 +87,10 @@ class BaseSSESolver(Solver[DynamicsProblem, Grids]):
         return plan
 
     def first_plan(self) -> Grids:
+        return self._first_grids
+
+    @cached_property
+    def _first_grids(self) -> Grids:
         if (levels := len(self.problem.system.rho)) > limits.DENSE_LEVELS:
             raise InputError(
                 f"The model has {levels} levels, and the limit of the SSE is {limits.DENSE_LEVELS}. Use "

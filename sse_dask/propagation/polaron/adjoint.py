@@ -5,11 +5,12 @@ The equation holds the transposes of the jump matrices. Its mean field is left o
 
 import numpy as np
 
-from sse_dask.compiling import compiled, inlined
-from sse_dask.propagation.polaron.kernel import Equation, Scratch, add_product, prepare
+from sse_dask.compiling import fused, inlined
+from sse_dask.propagation.polaron.kernel import Equation, Scratch, factor_of, make_self_conjugate, prepare
+from sse_dask.propagation.polaron.tiles import add_product
 
 
-@compiled
+@inlined
 def _pull_back(
     equation: Equation,
     bias: float,
@@ -23,30 +24,26 @@ def _pull_back(
 
     The slope was taken at ``state``. What it gains for a unit of each signal is added to ``derivative``.
     """
-    weights, real, imag = work.stage, work.sums[0, 0], work.sums[0, 1]
-    elements, width = weights.shape
-    for i in range(elements):
+    weights, moved, sizes, transfers = work.stage, work.source, equation.sizes, equation.transfers
+    make_self_conjugate(equation, weights)
+    for i in range(len(weights)):
         turn = -1j * bias * equation.bias_coupling[i]
-        for m in range(width):
+        for m in range(sizes[i]):
             out[i, m] = turn * weights[i, m]
-    for n in range(len(equation.factors)):
-        source, is_conjugate, target, link = equation.transfers[n]
-        for m in range(width):
-            real[m] = imag[m] = 0.0
-        add_product(weights[target], equation.jumps[link], real, imag)
-        scale = overlap = 0j
-        for signal in range(equation.factors.shape[1]):
-            scale += signals[signal] * equation.factors[n, signal]
-        if is_conjugate:
-            for m in range(width):
-                moved, place = complex(real[m], imag[m]), equation.partner[source, m]
-                out[source, place] += (scale * moved).conjugate()
-                overlap += moved * state[source, place].conjugate()
-        else:
-            for m in range(width):
-                moved = complex(real[m], imag[m])
-                out[source, m] += scale * moved
-                overlap += moved * state[source, m]
+    for n in range(len(transfers) - 1, -1, -1):
+        source, target, factor, overlap = transfers[n, 0], transfers[n, 2], factor_of(equation, n, signals), 0j
+        if transfers[n, 4]:
+            for m in range(len(moved)):
+                moved[m] = 0
+            add_product(weights[target], sizes[target], equation.jumps[transfers[n, 3]], moved, sizes[source])
+        for m in range(sizes[source]):
+            if transfers[n, 1]:
+                place = equation.partner[source, m]
+                out[source, place] += (factor * moved[m]).conjugate()
+                overlap += moved[m] * state[source, place].conjugate()
+            else:
+                out[source, m] += factor * moved[m]
+                overlap += moved[m] * state[source, m]
         for signal in range(len(derivative)):
             derivative[signal] += (equation.factors[n, signal] * overlap).real
 
@@ -71,7 +68,7 @@ def _weigh_slope(stage: int, weights: np.ndarray, h: float, work: Scratch) -> No
             work.stage[i, m] = h * total
 
 
-@compiled
+@fused
 def march_back(
     equation: Equation,
     weights: np.ndarray,

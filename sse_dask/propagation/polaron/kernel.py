@@ -4,25 +4,28 @@ Each mode's own rate, with the bias at the middle of the step, is integrated exa
 therefore set no limit on the step. Arrays of states are (elements, width).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sse_dask.compiling import compiled, inlined
+from sse_dask.compiling import fused, inlined
+from sse_dask.propagation.polaron.tiles import add_product
 
-ROWS_AT_ONCE = 4  # of a jump matrix, in its product with a block. It is also a whole number of vector registers
 SERIES_BELOW = 0.25  # of |z|², where the recurrence of the φ functions would cancel
-SERIES_TERMS = 12
+_SERIES = tuple(1 / math.factorial(n) for n in range(15, 2, -1))  # of φ3, from the highest power down
 
 
 class Equation(NamedTuple):
     rates: np.ndarray
     readout: np.ndarray
     partner: np.ndarray
+    sizes: np.ndarray  # (elements,): the number of modes of each
+    is_diagonal: np.ndarray  # (elements,)
     bias_coupling: np.ndarray  # (elements,): the frequency that a unit of bias gives each
     feedback: np.ndarray  # (elements,): the bias that each adds through the mean field
-    jumps: np.ndarray  # (links, width, 2, width): real and imaginary parts apart, so that the product vectorizes
-    transfers: np.ndarray  # (n, 4): the source, whether it is conjugated, the target and the link
+    jumps: np.ndarray  # (links, tiles, width, TILE)
+    transfers: np.ndarray  # (n, 5): the rows of ``Products.transfers``
     factors: np.ndarray  # (n, signals), without the bias
 
 
@@ -41,50 +44,60 @@ class Scratch(NamedTuple):
     phi: np.ndarray  # (7, elements, width): exp, φ1 and φ2 of half a step, then exp, φ1, φ2 and φ3 of a whole one
     slopes: np.ndarray  # (4, elements, width)
     stage: np.ndarray
-    source: np.ndarray  # (width,)
-    sums: np.ndarray  # (elements, 2, width)
+    source: np.ndarray  # (width,), all zeros between two uses
+
+
+@inlined
+def scaled(factor: float, z: complex) -> complex:
+    """Return factor · z in two products. Numba would make the factor complex, and take four."""
+    return complex(factor * z.real, factor * z.imag)
 
 
 @inlined
 def _phi(z: complex, exponential: complex) -> tuple[complex, complex, complex]:
-    """Return φ1, φ2 and φ3, where φ_k(z) = Σ_n z^n / (n + k)!."""
-    size = z.real**2 + z.imag**2
-    if size > SERIES_BELOW:
-        inverse = z.conjugate() * (1 / size)
-        phi1 = (exponential - 1) * inverse
-        phi2 = (phi1 - 1) * inverse
-        return phi1, phi2, (phi2 - 0.5) * inverse
-    phi3 = 1 + 0j
-    for n in range(SERIES_TERMS + 2, 3, -1):
-        phi3 = 1 + phi3 * z * (1 / n)
-    phi3 = phi3 * (1 / 6)
-    phi2 = 0.5 + z * phi3
-    return 1 + z * phi2, phi2, phi3
+    """Return φ1, φ2 and φ3, where φ_k(z) = Σ_n z^n / (n + k)!. It has no branch, so a loop over modes vectorizes."""
+    size = z.real * z.real + z.imag * z.imag
+    inverse = scaled(1 / size, z.conjugate())
+    far1 = (exponential - 1) * inverse
+    far2 = (far1 - 1) * inverse
+    far3 = (far2 - 0.5) * inverse
+    near3 = 0j
+    for coefficient in _SERIES:
+        near3 = near3 * z + coefficient
+    near2 = 0.5 + z * near3
+    return (far1, far2, far3) if size > SERIES_BELOW else (1 + z * near2, near2, near3)
 
 
 @inlined
 def prepare(equation: Equation, h: float, bias: float, is_new_step: bool, work: Scratch) -> None:
-    phi = work.phi
-    for i in range(len(equation.rates)):
+    phi, rates, half_decay = work.phi, equation.rates, work.half_decay
+    for i in range(len(rates)):
         if not is_new_step and equation.bias_coupling[i] == 0:
             continue
-        turn = np.exp(-0.5j * h * bias * equation.bias_coupling[i])
-        for m in range(equation.rates.shape[1]):
-            if is_new_step:
-                work.half_decay[i, m] = np.exp(0.5 * h * equation.rates[i, m])
-            z, half = h * (equation.rates[i, m] - 1j * bias * equation.bias_coupling[i]), work.half_decay[i, m] * turn
-            phi1, phi2, phi3 = _phi(0.5 * z, half)
-            phi[0, i, m], phi[1, i, m], phi[2, i, m] = half, phi1, phi2
-            # From half a step to a whole one.
-            phi[3, i, m], phi[4, i, m] = half * half, 0.5 * (half + 1) * phi1
-            phi[5, i, m] = 0.25 * ((half + 1) * phi2 + phi1)
-            phi[6, i, m] = 0.125 * ((half + 1) * phi3 + phi2 + 0.5 * phi1)
+        for m in range(equation.sizes[i] if is_new_step else 0):
+            half_decay[i, m] = _exp(scaled(0.5 * h, rates[i, m]))
+        angle = -0.5 * h * bias * equation.bias_coupling[i]
+        turn = _exp(complex(0.0, angle))
+        for m in range(equation.sizes[i]):
+            half = phi[0, i, m] = half_decay[i, m] * turn
+            phi[1, i, m], phi[2, i, m], phi[6, i, m] = _phi(scaled(0.5 * h, rates[i, m]) + complex(0.0, angle), half)
+        for m in range(equation.sizes[i]):  # from half a step to a whole one
+            half, phi1, phi2, phi3 = phi[0, i, m], phi[1, i, m], phi[2, i, m], phi[6, i, m]
+            phi[3, i, m], phi[4, i, m] = half * half, scaled(0.5, (half + 1) * phi1)
+            phi[5, i, m] = scaled(0.25, (half + 1) * phi2 + phi1)
+            phi[6, i, m] = scaled(0.125, (half + 1) * phi3 + phi2 + scaled(0.5, phi1))
+
+
+@inlined
+def _exp(z: complex) -> complex:
+    """Return exp z. Numba's own treats every kind of infinity, which takes long to compile."""
+    return scaled(math.exp(z.real), complex(math.cos(z.imag), math.sin(z.imag)))
 
 
 @inlined
 def _element(equation: Equation, state: np.ndarray, i: int) -> complex:
     total = 0j
-    for m in range(state.shape[1]):
+    for m in range(equation.sizes[i]):
         total += state[i, m] * equation.readout[i, m]
     return total
 
@@ -97,13 +110,13 @@ def _reading(meters: Meters, n: int, state: np.ndarray) -> float:
     return total
 
 
-@compiled
+@inlined
 def _integrate(meters: Meters, state: np.ndarray, length: float, signals: np.ndarray) -> None:
     for n in range(len(meters.rows)):
         meters.totals[meters.places[n, 0]] += length * signals[meters.places[n, 2]] * _reading(meters, n, state)
 
 
-@compiled
+@inlined
 def _record(meters: Meters, state: np.ndarray, output: int) -> None:
     for meter in range(len(meters.totals)):
         meters.values[output, meter], meters.integrals[output, meter] = 0.0, meters.totals[meter]
@@ -121,67 +134,74 @@ def _mean_field(equation: Equation, state: np.ndarray) -> float:
 
 
 @inlined
-def add_product(z: np.ndarray, matrix: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
-    for m in range(0, len(z), ROWS_AT_ONCE):
-        a, b, c, d = z[m], z[m + 1], z[m + 2], z[m + 3]
-        for n in range(len(real)):
-            ar, ai, br, bi = matrix[m, 0, n], matrix[m, 1, n], matrix[m + 1, 0, n], matrix[m + 1, 1, n]
-            cr, ci, dr, di = matrix[m + 2, 0, n], matrix[m + 2, 1, n], matrix[m + 3, 0, n], matrix[m + 3, 1, n]
-            real[n] += (a.real * ar - a.imag * ai + (b.real * br - b.imag * bi)) + (
-                c.real * cr - c.imag * ci + (d.real * dr - d.imag * di)
-            )
-            imag[n] += (a.real * ai + a.imag * ar + (b.real * bi + b.imag * br)) + (
-                c.real * ci + c.imag * cr + (d.real * di + d.imag * dr)
-            )
-
-
-@compiled
-def _slope(
-    equation: Equation, state: np.ndarray, bias: float, signals: np.ndarray, out: np.ndarray, work: Scratch
-) -> None:
-    """Write into ``out`` all of dz/dt but the part that is integrated exactly. ``bias`` is what that part lacks."""
-    elements, width = state.shape
-    sums = work.sums
-    for i in range(elements):
-        for m in range(width):
-            sums[i, 0, m] = sums[i, 1, m] = 0.0
-    for n in range(len(equation.factors)):
-        source, is_conjugate, target, link = equation.transfers[n]
-        scale = 0j
-        for signal in range(equation.factors.shape[1]):
-            scale += signals[signal] * equation.factors[n, signal]
-        for m in range(width):
-            value = state[source, equation.partner[source, m]].conjugate() if is_conjugate else state[source, m]
-            work.source[m] = scale * value
-        add_product(work.source, equation.jumps[link], sums[target, 0], sums[target, 1])
-    bias += _mean_field(equation, state)
-    for i in range(elements):
-        turn = -1j * bias * equation.bias_coupling[i]
-        for m in range(width):
-            out[i, m] = complex(sums[i, 0, m], sums[i, 1, m]) + turn * state[i, m]
+def make_self_conjugate(equation: Equation, blocks: np.ndarray) -> None:
+    """Replace the block of each diagonal element by the mean of itself and its conjugate."""
+    for i in range(len(blocks)):
+        for m in range(equation.sizes[i] if equation.is_diagonal[i] else 0):
+            other = equation.partner[i, m]
+            if other >= m:
+                mean = scaled(0.5, blocks[i, m] + blocks[i, other].conjugate())
+                blocks[i, m], blocks[i, other] = mean, mean.conjugate()
 
 
 @inlined
-def _combine(stage: int, z: np.ndarray, h: float, work: Scratch) -> None:
+def factor_of(equation: Equation, transfer: int, signals: np.ndarray) -> complex:
+    total = 0j
+    for signal in range(equation.factors.shape[1]):
+        total += scaled(signals[signal], equation.factors[transfer, signal])
+    return total
+
+
+@inlined
+def _slope(
+    equation: Equation, state: np.ndarray, bias: float, signals: np.ndarray, out: np.ndarray, sources: np.ndarray
+) -> None:
+    """Write into ``out`` all of dz/dt but the part that is integrated exactly. ``bias`` is what that part lacks."""
+    sizes, transfers = equation.sizes, equation.transfers
+    bias += _mean_field(equation, state)
+    for i in range(len(state)):
+        turn = -bias * equation.bias_coupling[i]
+        for m in range(sizes[i]):
+            out[i, m] = complex(-turn * state[i, m].imag, turn * state[i, m].real)
+    for n in range(len(transfers)):
+        source, target, factor = transfers[n, 0], transfers[n, 2], factor_of(equation, n, signals)
+        if transfers[n, 1]:
+            for m in range(sizes[source]):
+                sources[m] += factor * state[source, equation.partner[source, m]].conjugate()
+        else:
+            for m in range(sizes[source]):
+                sources[m] += factor * state[source, m]
+        if transfers[n, 4]:
+            add_product(sources, sizes[source], equation.jumps[transfers[n, 3]], out[target], sizes[target])
+            for m in range(sizes[source]):
+                sources[m] = 0
+    make_self_conjugate(equation, out)
+
+
+@inlined
+def _combine(stage: int, z: np.ndarray, sizes: np.ndarray, h: float, work: Scratch) -> None:
     """Compute the state at which the next slope is taken, or after the last stage the new state."""
-    phi, k = work.phi, work.slopes
-    for i in range(z.shape[0]):
-        for m in range(z.shape[1]):
-            first = k[0, i, m]
-            if stage == 0:
-                work.stage[i, m] = phi[0, i, m] * z[i, m] + 0.5 * h * phi[1, i, m] * first
-            elif stage == 1:
-                work.stage[i, m] += h * phi[2, i, m] * (k[1, i, m] - first)
-            elif stage == 2:
-                forced = phi[4, i, m] * first + 2 * phi[5, i, m] * (k[2, i, m] - first)
-                work.stage[i, m] = phi[3, i, m] * z[i, m] + h * forced
-            else:
-                middle, last = k[1, i, m] + k[2, i, m], k[3, i, m]
-                forced = phi[4, i, m] * first + phi[5, i, m] * (2 * middle - 3 * first - last)
-                z[i, m] = phi[3, i, m] * z[i, m] + h * (forced + 4 * phi[6, i, m] * (first - middle + last))
+    phi, k, out = work.phi, work.slopes, work.stage
+    for i in range(len(z)):
+        if stage == 0:
+            for m in range(sizes[i]):
+                out[i, m] = phi[0, i, m] * z[i, m] + scaled(0.5 * h, phi[1, i, m] * k[0, i, m])
+        elif stage == 1:
+            for m in range(sizes[i]):
+                out[i, m] += scaled(h, phi[2, i, m] * (k[1, i, m] - k[0, i, m]))
+        elif stage == 2:
+            for m in range(sizes[i]):
+                forced = phi[4, i, m] * k[0, i, m] + phi[5, i, m] * scaled(2.0, k[2, i, m] - k[0, i, m])
+                out[i, m] = phi[3, i, m] * z[i, m] + scaled(h, forced)
+        else:
+            for m in range(sizes[i]):  # the new state is the last stage with two corrections
+                first, middle, last = k[0, i, m], k[1, i, m], k[3, i, m]
+                forced = phi[5, i, m] * (middle + middle - first - last)
+                forced += phi[6, i, m] * scaled(4.0, first - middle - k[2, i, m] + last)
+                z[i, m] = out[i, m] + scaled(h, forced)
 
 
-@compiled
+@fused
 def march(
     equation: Equation,
     z: np.ndarray,
@@ -212,10 +232,10 @@ def march(
             for i in range(len(z) if len(stages) else 0):
                 for m in range(z.shape[1]):
                     stages[j, stage, i, m] = state[i, m]
-            _slope(equation, state, bias[j, when] - exact_bias, signals[j, when], work.slopes[stage], work)
+            _slope(equation, state, bias[j, when] - exact_bias, signals[j, when], work.slopes[stage], work.source)
             if len(meters.rows):  # an integral is a mode with the rate 0, for which the scheme is the classical one
                 _integrate(meters, state, h / 3 if when == 1 else h / 6, signals[j, when])
-            _combine(stage, z, h, work)
+            _combine(stage, z, equation.sizes, h, work)
         if output[j] >= 0:
             for i in range(len(z)):
                 saved[output[j], i] = _element(equation, z, i)

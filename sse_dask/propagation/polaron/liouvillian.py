@@ -6,6 +6,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sse_dask.memory.polaron.sectors import Link, Sector, Sectors
 from sse_dask.physics.models.eigenbasis import DiagonalSystem
 from sse_dask.propagation.grid import Grid, StepRule
 from sse_dask.propagation.interface import Sandwich
+from sse_dask.propagation.stepper import FIRST_TERM, Steps
 
 NEGLIGIBLE = 1e-13  # of an operator's largest entry. Rotating it into the eigenbasis of S leaves such entries
 UNSETTLED_PHASE = 0.03  # radians, which a bath that still settles after the run has ended would add to a coherence
@@ -27,6 +29,21 @@ class Transfer:
     source: Element
     target: Element
     factors: np.ndarray
+
+
+class Products(NamedTuple):
+    """The transfers as time steps take them, with as few products of a block and a jump matrix as possible.
+
+    A diagonal element gains from ρ[c, e] the conjugate of what it gains from ρ[e, c]. So only the upper one is listed,
+    twice over, and the sum is then made its own conjugate. Sources with the same link and target are first added up.
+    """
+
+    links: list[Link]
+    # (n, 5): the source, whether it is conjugated, the target, the link, and whether it is the last such source
+    transfers: np.ndarray
+    factors: np.ndarray  # (n, maps)
+    is_diagonal: np.ndarray  # (upper elements,)
+    feedback: np.ndarray  # (upper elements,): the bias that each adds through the mean field
 
 
 def _entries(matrix: np.ndarray) -> list[list[int]]:
@@ -74,6 +91,7 @@ class Liouvillian:
         self.upper: list[Element] = [(a, b) for i, a in enumerate(order) for b in order[: i + 1]]
         self.bias_coupling = np.array([system.s[a] - system.s[b] for a, b in self.upper])
         self._grids: dict[tuple[StepRule, bytes, float], Grid] = {}
+        self.sampled: dict[Grid, list[Steps]] = {}  # the steps of those grids with their signals, as far as they are kept
 
         one = np.eye(size)
         losses = [sandwich for c in system.collapse for sandwich in _dissipator(c)]
@@ -129,16 +147,38 @@ class Liouvillian:
         lower = {(b, a): (i, True) for i, (a, b) in enumerate(self.upper)}
         return lower | {element: (i, False) for i, element in enumerate(self.upper)}
 
+    @cached_property
+    def products(self) -> Products:
+        system, is_diagonal = self.system, np.array([a == b for a, b in self.upper])
+        groups: dict[tuple[int, Link], list[Transfer]] = {}
+        for transfer in self.transfers:
+            target = self.places[transfer.target][0]
+            if not (is_diagonal[target] and self.places[transfer.source][1]):
+                groups.setdefault((target, self.link(transfer)), []).append(transfer)
+        links, rows, factors = list(dict.fromkeys(link for _, link in groups)), [], []
+        for (target, link), group in groups.items():
+            for transfer in group:
+                source, is_conjugate = self.places[transfer.source]
+                rows.append((source, is_conjugate, target, links.index(link), transfer is group[-1]))
+                factors.append(transfer.factors * (2 if is_diagonal[target] and not is_diagonal[source] else 1))
+        maps = FIRST_TERM + len(system.terms) + len(system.pulsed_dissipators)
+        feedback = -4.0 * system.mean_field * system.s[[a for a, _ in self.upper]] * is_diagonal
+        table = np.array(rows, np.uint64).reshape(-1, 5)
+        return Products(links, table, np.array(factors, complex).reshape(-1, maps), is_diagonal, feedback)
+
     def reads_coherence(self, operators: np.ndarray) -> np.ndarray:
         """Return for each operator of the plain system whether it reads a sector with ξ ≠ 0."""
         return (np.abs(self.system.from_plain(operators)[:, self.level[:, None] != self.level]) > 1e-9).any(1)
 
     def grid(self, rule: StepRule, times: np.ndarray, begin: float) -> Grid:
         """Return the steps from ``begin`` to ``begin + times``. They are laid out once for all realizations."""
-        key = replace(rule, parts=1), times.tobytes(), begin
-        if key not in self._grids:
-            self._grids[key] = Grid.of(self.system, key[0], begin + times, begin)
-        return replace(self._grids[key], counts=rule.parts * self._grids[key].counts)
+        key = rule, times.tobytes(), begin
+        if key not in self._grids and rule.parts == 1:
+            self._grids[key] = Grid.of(self.system, rule, begin + times, begin)
+        elif key not in self._grids:
+            whole = self.grid(replace(rule, parts=1), times, begin)
+            self._grids[key] = replace(whole, counts=rule.parts * whole.counts)
+        return self._grids[key]
 
 
 def liouvillians(system: DiagonalSystem, maps: Sequence[Sandwich], end: float) -> list[Liouvillian]:

@@ -1,9 +1,12 @@
 """A system together with a polaron memory: one block of modes for each upper element of ρ."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from sse_dask.memory.polaron.memory import Modes, PolaronMemory
 from sse_dask.memory.polaron.sectors import Link
@@ -14,16 +17,20 @@ from sse_dask.propagation.polaron.heat import heat_meters
 from sse_dask.propagation.polaron.liouvillian import Liouvillian, Transfer
 from sse_dask.propagation.stepper import Readings, Stepper
 
+PACKING_BYTES = 2**23  # of the matrices that are kept for the next propagator
 _WITHOUT_BATH = Modes(np.zeros(1), np.ones(1), np.ones(1), np.arange(1))
 
 
-def _unpacking(partner: np.ndarray, *, is_population: bool) -> np.ndarray:
-    """Return the matrix that makes a block of modes from real numbers. A population's block is its own conjugate."""
-    one = np.eye(len(partner))
-    if not is_population:
-        return np.vstack([one, 1j * one])
-    own, other = np.arange(len(partner))[:, None], partner[:, None]
-    return np.where(own == other, one, np.where(own < other, one + one[partner], 1j * (one[partner] - one)))
+@cached(LRUCache(PACKING_BYTES, lambda pair: 2 * pair[0].nbytes), lock=threading.Lock())
+def _packing(partners: bytes, is_population: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrices that make a block of modes from real numbers, and back. A population's is its own conjugate."""
+    partner = np.frombuffer(partners, int)
+    one, own, other = np.eye(len(partner)), np.arange(len(partner))[:, None], partner[:, None]
+    if is_population:
+        unpack = np.where(own == other, one, np.where(own < other, one + one[partner], 1j * (one[partner] - one)))
+    else:
+        unpack = np.vstack([one, 1j * one])
+    return unpack, unpack.conj().T / (np.abs(unpack) ** 2).sum(1)
 
 
 class PolaronPropagator(Propagator):
@@ -36,11 +43,11 @@ class PolaronPropagator(Propagator):
         super().__init__(len(liouvillian.level), steps)
         self.liouvillian, self.memory, upper = liouvillian, memory, liouvillian.upper
         self.blocks = [memory.modes[liouvillian.sector(element)] if memory else _WITHOUT_BATH for element in upper]
-        self.unpack = [_unpacking(block.partner, is_population=a == b) for (a, b), block in zip(upper, self.blocks)]
-        self.pack = [unpack.conj().T / (np.abs(unpack) ** 2).sum(1) for unpack in self.unpack]
-        ends = np.cumsum([len(unpack) for unpack in self.unpack])
+        packings = (_packing(block.partner.tobytes(), a == b) for (a, b), block in zip(upper, self.blocks))
+        self.unpack, self.pack = zip(*packings)
+        ends = list(accumulate(map(len, self.unpack)))
         self.numbers = [slice(end - len(unpack), end) for end, unpack in zip(ends, self.unpack)]
-        self.size = int(ends[-1])
+        self.size = ends[-1]
 
     def with_collapse(self, collapse: Sequence[np.ndarray]) -> "PolaronPropagator":
         old = self.liouvillian
@@ -48,8 +55,11 @@ class PolaronPropagator(Propagator):
         return PolaronPropagator(Liouvillian(system, old.maps, old.around), self.memory, self.steps)
 
     def jumps(self, transfers: list[Transfer]) -> dict[Link, np.ndarray]:
-        """Return the memory's matrix for each transfer's link. Within one sector the baths notice nothing."""
-        links = list(dict.fromkeys(map(self.liouvillian.link, transfers)))
+        """Return the memory's matrix for each transfer's link."""
+        return self.jumps_along(list(dict.fromkeys(map(self.liouvillian.link, transfers))))
+
+    def jumps_along(self, links: list[Link]) -> dict[Link, np.ndarray]:
+        """Return the memory's matrix for each link. Within one sector the baths notice nothing."""
         if self.memory is None:
             return dict.fromkeys(links, np.eye(1))
         within = {(a, b): np.eye(len(self.memory.modes[a].rates)) for a, b in links if a == b}

@@ -3,7 +3,7 @@
 The kernel takes the blocks of a state as the rows of one complex array, padded with zeros to a common width.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from sse_dask.propagation.grid import Grid
 from sse_dask.propagation.meters import all_signals
 from sse_dask.propagation.polaron.adjoint import march_back
-from sse_dask.propagation.polaron.kernel import ROWS_AT_ONCE, Equation, Meters, Scratch, march
+from sse_dask.propagation.polaron.kernel import Equation, Meters, Scratch, march
 from sse_dask.propagation.polaron.propagator import PolaronPropagator
-from sse_dask.propagation.stepper import FIRST_TERM, INSIDE, Readings, Stepper, Steps
+from sse_dask.propagation.polaron.tiles import TILE
+from sse_dask.propagation.stepper import CHUNK, FIRST_TERM, INSIDE, Readings, Stepper, Steps
 
 STAGES = 4
 
@@ -24,9 +25,11 @@ class PolaronStepper(Stepper):
     def __init__(self, propagator: PolaronPropagator) -> None:
         self.liouvillian, self.blocks, self.numbers = propagator.liouvillian, propagator.blocks, propagator.numbers
         self.pack, self.unpack, self.size = propagator.pack, propagator.unpack, propagator.size
-        self.width = ROWS_AT_ONCE * -(-max(len(block.rates) for block in self.blocks) // ROWS_AT_ONCE)
+        self.width = TILE * -(-max(len(block.rates) for block in self.blocks) // TILE)
         self.shape = len(self.blocks), self.width
-        self.equation = self._equation(propagator)
+        jumps = propagator.jumps_along(self.liouvillian.products.links)
+        self._jumps = [jumps[link] for link in self.liouvillian.products.links]
+        self.equation = self._equation()
 
     def _padded(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
         rows = np.zeros((*blocks[0].shape[:-1], *self.shape), complex)
@@ -34,33 +37,32 @@ class PolaronStepper(Stepper):
             rows[..., i, : block.shape[-1]] = block
         return rows
 
-    def _equation(self, propagator: PolaronPropagator) -> Equation:
-        liouvillian, system, width = self.liouvillian, self.liouvillian.system, self.width
-        matrices = propagator.jumps(liouvillian.transfers)
-        numbers, jumps = {link: i for i, link in enumerate(matrices)}, np.zeros((len(matrices), width, 2, width))
-        for jump, matrix in zip(jumps, matrices.values()):
-            rows, columns = matrix.shape
-            jump[:rows, 0, :columns], jump[:rows, 1, :columns] = matrix.real, matrix.imag
-        places = liouvillian.places
-        transfers = [
-            (*places[transfer.source], places[transfer.target][0], numbers[liouvillian.link(transfer)])
-            for transfer in liouvillian.transfers
-        ]
-        signal_count = FIRST_TERM + len(system.terms) + len(system.pulsed_dissipators)
+    def _tiled(self, matrices: Sequence[np.ndarray]) -> np.ndarray:
+        padded = np.zeros((len(matrices), self.width, self.width), complex)
+        for place, matrix in zip(padded, matrices):
+            place[: len(matrix), : matrix.shape[1]] = matrix
+        return np.ascontiguousarray(padded.reshape(len(matrices), self.width, self.width // TILE, TILE).swapaxes(1, 2))
+
+    def _equation(self) -> Equation:
+        liouvillian, products, partner = self.liouvillian, self.liouvillian.products, np.zeros(self.shape, np.uint64)
+        for row, block in zip(partner, self.blocks):
+            row[: len(block.partner)] = block.partner
         return Equation(
             self._padded([block.rates + rate for block, rate in zip(self.blocks, liouvillian.own_rate)]),
             self._padded([block.readout for block in self.blocks]),
-            np.array([[*block.partner, *range(len(block.partner), width)] for block in self.blocks]),
+            partner,
+            np.array([len(block.rates) for block in self.blocks]),
+            products.is_diagonal,
             liouvillian.bias_coupling,
-            np.array([-4 * system.mean_field * system.s[a] * (a == b) for a, b in liouvillian.upper], float),
-            jumps,
-            np.array(transfers, int).reshape(-1, 4),
-            np.array([transfer.factors for transfer in liouvillian.transfers], complex).reshape(-1, signal_count),
+            products.feedback,
+            self._tiled(self._jumps),
+            products.transfers,
+            products.factors,
         )
 
     @cached_property
     def _transposed(self) -> Equation:
-        return self.equation._replace(jumps=np.ascontiguousarray(self.equation.jumps.swapaxes(1, 3)))
+        return self.equation._replace(jumps=self._tiled([jump.T for jump in self._jumps]))
 
     def _signals(self, t: np.ndarray) -> np.ndarray:
         return all_signals(self.liouvillian.system, t)
@@ -79,11 +81,14 @@ class PolaronStepper(Stepper):
 
     def _scratch(self) -> Scratch:
         elements, width = self.shape
-        arrays = (np.empty((*count, elements, width), complex) for count in ((), (7,), (STAGES,), ()))
-        return Scratch(*arrays, np.empty(width, complex), np.empty((elements, 2, width)))  # type: ignore[call-arg]
+        arrays = (np.zeros((*count, elements, width), complex) for count in ((), (7,), (STAGES,), ()))
+        return Scratch(*arrays, np.zeros(width, complex))  # type: ignore[call-arg]
 
     def _meters(self, weights: np.ndarray, signals: np.ndarray, z: np.ndarray, outputs: int) -> list[Meters]:
         """Return the meters of each state. They hold the first readings, since the first time may be the start."""
+        if not len(weights):
+            nothing = np.zeros((outputs, 0))
+            return len(z) * [Meters(np.zeros((0, self.width), complex), np.zeros((0, 3), int), np.zeros(0), nothing, nothing)]
         rows = self._to_blocks(weights, is_adjoint=True)
         meter, element = np.nonzero(rows.any(-1))
         shared = rows[meter, element], np.column_stack([meter, element, signals[meter]])
@@ -94,13 +99,21 @@ class PolaronStepper(Stepper):
     def _stages(self, count: int, steps: int) -> np.ndarray:
         return np.empty((count, steps, STAGES, *self.shape), complex)
 
+    def _kept_chunks(self, grid: Grid) -> Iterable[Steps]:
+        """Return the ``chunks``. Those of a short grid are kept, so that its pulses are sampled once for all memories."""
+        if grid.steps > CHUNK:
+            return self.chunks(grid)
+        if grid not in self.liouvillian.sampled:
+            self.liouvillian.sampled[grid] = list(self.chunks(grid))
+        return self.liouvillian.sampled[grid]
+
     def read(
         self, grid: Grid, states: np.ndarray, weights: np.ndarray, signals: np.ndarray
     ) -> tuple[Readings, np.ndarray]:
         z, work, outputs, no_stages = self._to_blocks(states), self._scratch(), len(grid.times), self._stages(1, 0)[0]
         upper = np.repeat((z * self.equation.readout).sum(-1)[:, None], outputs, 1)
         meters = self._meters(weights, signals, z, outputs)
-        for steps in self.chunks(grid):
+        for steps in self._kept_chunks(grid):
             for state, saved, own in zip(z, upper, meters):
                 march(self.equation, state, steps.lengths, steps.signals, steps.output, saved, own, no_stages, work)
         rho = np.empty((len(z), outputs, *self.liouvillian.rho.shape), complex)

@@ -1,0 +1,52 @@
+"""The leading singular vectors of a large matrix, written in terms of a few of its rows and columns.
+
+A matrix of the numerical rank R is A = X A[I, J] W for R well-chosen rows I and columns J, which are its *skeleton*. The
+matrices X and W interpolate the other rows and columns from those. Gaussian elimination with partial pivoting chooses
+the rows from a random sketch of A, and then the columns from those rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Skeleton(NamedTuple):
+    """A singular value decomposition A = U σ V†, where U† f = left f[rows] for any f in the range of A."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    left: np.ndarray  # (R, rows)
+    sigma: np.ndarray
+    right: np.ndarray  # (columns, R). Likewise g V = g[columns] right
+
+
+def joined(parts: np.ndarray) -> np.ndarray:
+    """Return the array whose real part, and imaginary part if it has one, lie along the first axis of ``parts``."""
+    if len(parts) == 1:
+        return parts[0]
+    whole = np.empty(parts.shape[1:], complex)
+    whole.real, whole.imag = parts
+    return whole
+
+
+def _interpolation(tall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows I that interpolate all others, as tall = X tall[I], and a square matrix T with T†T = X†X."""
+    from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+    getrf, potrf, laswp = get_lapack_funcs(("getrf", "potrf", "laswp"), (tall,))
+    trsm, gram = get_blas_funcs(("trsm", "herk" if np.iscomplexobj(tall) else "syrk"), (tall,))
+    (count, size), (LU, swaps, _) = tall.shape, getrf(tall, overwrite_a=True)
+    rows = laswp(np.arange(count, dtype=tall.dtype)[:, None], swaps)[:size, 0].real.astype(int)
+    others = trsm(1.0, LU[:size], LU[size:], side=1, lower=1, diag=1)  # the rows of X beside its identity
+    return rows, potrf(gram(1.0, others, trans=2) + np.eye(size))[0]
+
+
+def skeleton_svd(parts: np.ndarray, size: int, random: np.random.Generator) -> Skeleton:
+    """Decompose a matrix on a skeleton of this size. ``parts`` holds its real part, and its imaginary part if any."""
+    size = min(size, parts.shape[1] - 1, parts.shape[2] - 1)
+    sketch = (random.random((size, parts.shape[2])) - 0.5) @ parts.swapaxes(1, 2)
+    rows, of_rows = _interpolation(joined(sketch).T)
+    chosen = joined(parts[:, rows])
+    columns, of_columns = _interpolation(chosen.copy().T)
+    U, sigma, Vh = np.linalg.svd(of_rows @ chosen[:, columns] @ of_columns.T)
+    return Skeleton(rows, columns, U.conj().T @ of_rows, sigma, of_columns.T @ Vh.conj().T)
