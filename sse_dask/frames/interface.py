@@ -192,6 +192,11 @@ class Frame(ABC):
         return False
 
     @property
+    def has_predictable_error(self) -> bool:
+        """Whether the error of ρ(t) falls steadily with the rank, and even a low rank's cut measures it."""
+        return False
+
+    @property
     def step_divisor(self) -> float:
         """The difference from steps twice as long, over the error of the step."""
         return STEP_DIVISOR

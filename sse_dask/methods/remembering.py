@@ -40,8 +40,16 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
     def cap(self) -> int | None:
         return self.request.realizations if self.request.method == self.label else None  # else it is the SSE's
 
-    def first_round(self, plan: AnyPlan) -> int:
+    @property
+    def _fewest(self) -> int:
+        """The number of realizations before any verdict."""
         return FIRST_ROUND
+
+    def first_round(self, plan: AnyPlan) -> int:
+        return self._fewest
+
+    def fewest_batches(self, plan: AnyPlan) -> int:
+        return self._fewest
 
     @abstractmethod
     def _misfit_error(self, estimate: Estimate) -> float:
@@ -186,10 +194,9 @@ class MemorySolver(Solver[DynamicsProblem, AnyPlan]):
             remark=propagating.remark(self.problem, estimate),
         )
 
-    @staticmethod
-    def _is_too_early(estimate: Estimate, excess: float) -> bool:
+    def _is_too_early(self, estimate: Estimate, excess: float) -> bool:
         """Return whether this is a pilot whose error, as a multiple of the allowed one, does not yet decide."""
-        return estimate.realizations < FIRST_ROUND and excess < CLEAR_EXCESS
+        return estimate.realizations < self._fewest and excess < CLEAR_EXCESS
 
     def _rank_falls_short(self, assessment: Assessment) -> bool:
         estimate = assessment.estimate

@@ -10,7 +10,7 @@ import numpy as np
 from sse_dask import limits
 from sse_dask.costs import Cost, Shared
 from sse_dask.errors import InputError
-from sse_dask.frames.interface import MISFIT_GAIN, BathFit, Frame, with_cuts
+from sse_dask.frames.interface import LONG_RUN, MISFIT_GAIN, BathFit, Frame, with_cuts
 from sse_dask.frames.misses import Misses
 from sse_dask.frames.polaron import advice
 from sse_dask.frames.polaron.exact_paths import ExactPaths
@@ -121,6 +121,11 @@ class PolaronFrame(Frame):
     @cached_property
     def tunnelling_area(self) -> float:
         return rates(self.system.diagonal, self.end)[0] * self.end
+
+    @property
+    def has_predictable_error(self) -> bool:
+        """It has, unless spurious modes have the time to grow, or the bath revives."""
+        return self.tunnelling_area <= LONG_RUN and not self.fit.ringing
 
     @property
     def misfit_error(self) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from sse_dask.frames.cascade import scope
 from sse_dask.methods import propagating, remembering
-from sse_dask.methods.histories.planning import SKIPPED_EXCESS, Planning, Truncation
+from sse_dask.methods.histories.planning import Planning, Truncation
+from sse_dask.methods.histories.ranks import FAR_EXCESS
 from sse_dask.methods.method import REAL_TIME
 from sse_dask.methods.solver import Report
 from sse_dask.statistics.assessment import Assessment
@@ -77,6 +78,6 @@ class Judging(Planning):
             finer = plan if self._exceeded_limit(candidate) else candidate
         # Once rounding has cut a memory well below its rank, a higher one draws more histories but keeps no more.
         is_at_floor = assessment.estimate.sums["states"] < AT_FLOOR * plan.rank * assessment.estimate.realizations
-        if (excess > 1 or self._rank_falls_short(assessment)) and not (is_at_floor and excess > SKIPPED_EXCESS):
+        if (excess > 1 or self._rank_falls_short(assessment)) and not (is_at_floor and excess > FAR_EXCESS):
             finer = self._higher_rank(finer, excess) or finer
         return None if finer == plan else finer

@@ -14,17 +14,14 @@ from sse_dask.frames.interface import Frame, length_refusal
 from sse_dask.frames.registry import FIRST_FRAME, frame_named
 from sse_dask.memory import scales
 from sse_dask.methods import propagating
-from sse_dask.methods.remembering import FIRST_ROUND, MemorySolver
+from sse_dask.methods.histories.ranks import CoarseLadder, FineLadder, Ladder
+from sse_dask.methods.remembering import MemorySolver
 from sse_dask.methods.solver import Plan
 from sse_dask.physics.models.system import System
 from sse_dask.physics.problems.problem import DynamicsProblem
 from sse_dask.propagation.grid import Grid, StepRule
 from sse_dask.questions.interface import Question
 
-RANKS = (scales.FIRST_RANK, 33, 50, 75, 112, 168)
-LAST_RANK = 250  # so costly that it is tried only when the one before has come close
-TIGHT_TOLERANCE = 5e-4  # which the first rank seldom meets
-SKIPPED_EXCESS = 10  # a truncation that is this many times too large skips a rank
 SECOND_CHOICE = 10  # times longer in the frame that suits a point less, since that needs higher ranks
 MOST_SECONDS = 60  # of one realization at an automatic rank
 MOST_STEPS = limits.STEPS_WITHOUT_BATH
@@ -126,10 +123,23 @@ class Planning(MemorySolver[Truncation]):
         frame = self._frame(plan.end)
         return frame.parts * (self._solving_cost(plan).seconds + frame.memory_cost(plan.rank).seconds)
 
+    @cached_property
+    def _ladder(self) -> Ladder:
+        problem, request = self.problem, self.request
+        is_plain = problem.question == "simulate" and not problem.is_steady and problem.heat is None
+        is_open = self.method.rank is None and request.tolerance is not None
+        is_predictable = is_plain and is_open and self._frame(self._first_end()).has_predictable_error
+        return FineLadder() if is_predictable else CoarseLadder()
+
+    @property
+    def _fewest(self) -> int:
+        return self._ladder.realizations
+
     def pilot(self, plan: Truncation) -> int:
-        """One realization tells a rank that is too low, if its error does not depend on the draw."""
+        """One realization tells a rank that is too low, if its error depends little on the draw."""
         is_open = self.method.rank is None and not self.problem.is_steady
-        return 1 if is_open and self._frame(plan.end).has_repeatable_error else FIRST_ROUND
+        is_telling = isinstance(self._ladder, FineLadder) or (is_open and self._frame(plan.end).has_repeatable_error)
+        return 1 if is_telling else self._fewest
 
     def _plan_at(self, rank: int, end: float, radians: float = 0.0) -> Truncation:
         """Return a plan with eigenmodes or steps, whichever is better. Steps are no longer than ``radians``."""
@@ -158,8 +168,7 @@ class Planning(MemorySolver[Truncation]):
 
     @property
     def _first_rank(self) -> int:
-        is_tight = self.request.tolerance is not None and self.request.tolerance < TIGHT_TOLERANCE
-        return self.method.rank or RANKS[is_tight and not self.starts_low]
+        return self.method.rank or self._ladder.first(None if self.starts_low else self.request.tolerance)
 
     def first_plan(self) -> Truncation:
         return self._first_truncation
@@ -186,7 +195,7 @@ class Planning(MemorySolver[Truncation]):
     def allows(self, plan: Truncation) -> bool:
         if plan.radians and plan.longest_step > (self.method.step or np.inf):
             return False
-        return plan.rank == self.method.rank if self.method.rank else plan.rank >= RANKS[0]
+        return plan.rank == self.method.rank if self.method.rank else plan.rank >= self._ladder.rungs[0]
 
     def describe(self, plan: Truncation) -> str:
         return f"rank {plan.rank}" + (f" with {self._solving_cost(plan).steps:,} steps" if plan.radians else "")
@@ -201,7 +210,7 @@ class Planning(MemorySolver[Truncation]):
             frames[: frames.index(self.frame)] if "frame" not in self.request.options and self.frame in frames else []
         )
         is_second = any(frame_named(frame).is_general for frame in ahead)
-        return FIRST_ROUND * (self._seconds(first) + self._seconds(usual)) * (SECOND_CHOICE if is_second else 1)
+        return self._fewest * (self._seconds(first) + self._seconds(usual)) * (SECOND_CHOICE if is_second else 1)
 
     def _is_affordable(self, plan: Truncation) -> bool:
         return not self._exceeded_limit(plan) and self._seconds(plan) < MOST_SECONDS
@@ -209,10 +218,7 @@ class Planning(MemorySolver[Truncation]):
     def _higher_rank(self, plan: Truncation, excess: float) -> Truncation | None:
         if self.method.rank is not None:
             return None
-        higher = [rank for rank in RANKS if rank > plan.rank][: 2 if excess > SKIPPED_EXCESS else 1]
-        if plan.rank == RANKS[-1] and excess < SKIPPED_EXCESS:
-            higher = [LAST_RANK]
-        for rank in reversed(higher):
+        for rank in self._ladder.higher(plan.rank, excess):
             candidate = self._plan_at(rank, plan.end, plan.radians)
             if self._is_affordable(candidate):
                 return candidate
