@@ -38,6 +38,8 @@ def digest(value: object) -> str:
 
 
 def _is_array(value: object) -> bool:
+    if isinstance(value, float | int | str):  # first, since the test for a protocol is slow
+        return False
     return isinstance(value, Tabulated | Mapping) or (isinstance(value, tuple) and isinstance(value[0], Tabulated))
 
 

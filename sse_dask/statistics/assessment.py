@@ -1,6 +1,7 @@
 """Deciding how far an estimate can be trusted, and whether it has met its goal."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,11 @@ def leading(passed: np.ndarray) -> int:
     return int(np.argmin(np.r_[passed, False]))
 
 
+def _as_numbers(values: np.ndarray) -> np.ndarray:
+    """Return ``np.nan_to_num`` of the values, and do so quickly if they are all finite."""
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
 class Assessment:
     """The comparison of an estimate with its goal, from which the status of a point follows.
 
@@ -47,7 +53,7 @@ class Assessment:
         self.sound = min((leading(test.passed) for test in diagnosis.tests), default=self.outputs)
         # The systematic error of each cause as the dataset reports it: the largest up to each output.
         self.systematic = {
-            name: np.maximum.accumulate(np.hypot(bias, diagnosis.noise_margin * np.nan_to_num(noise)))
+            name: np.maximum.accumulate(np.hypot(bias, diagnosis.noise_margin * _as_numbers(noise)))
             for name, (bias, noise) in estimate.biases.items()
         }
         at_last = (errors[max(self.sound - 1, 0)] for errors in self.systematic.values())
@@ -63,7 +69,7 @@ class Assessment:
         if goal.tolerance is not None and not self.is_too_fine:
             self.allowed -= diagnosis.floor
 
-    @property
+    @cached_property
     def usable(self) -> int:
         """The number of leading outputs whose error bars are valid, whatever the goal."""
         return 0 if self.diagnosis.objection else min([self.sound, *(leading(test.passed) for test in self.invariants)])
@@ -92,7 +98,7 @@ class Assessment:
         Each error is first reduced by ``less`` times its own standard error.
         """
         bias, noise = self.estimate.biases[name][:, : self.sound]
-        return np.nan_to_num((np.abs(bias) - less * noise) * weights).max(1)
+        return _as_numbers((np.abs(bias) - less * noise) * weights).max(1)
 
     def excess(self, name: str) -> float:
         """Return the ratio of the measured systematic error to the allowed one. Noise can only raise it."""
@@ -103,26 +109,29 @@ class Assessment:
         """The widest error bar of a watched variable."""
         return 2 * self.stderr + sum(map(self.excess, self.estimate.biases)) * self.goal.bias
 
+    @cached_property
     def _largest_by_cause(self) -> dict[str, np.ndarray]:
         """Return each cause's systematic error at each sound output, in the variable where it is largest."""
         weights = self.goal.everything
-        return {name: np.nan_to_num(error[: self.sound] * weights).max(1) for name, error in self.systematic.items()}
+        return {name: _as_numbers(error[: self.sound] * weights).max(1) for name, error in self.systematic.items()}
 
     def overall_excess(self) -> np.ndarray:
         """Return the largest total systematic error of any variable at each sound output, divided by its limit.
 
         With a tolerance, that limit is twice the tolerance.
         """
-        whole = sum(self._largest_by_cause().values(), np.full(self.sound, self.diagnosis.floor))
+        whole = sum(self._largest_by_cause.values(), np.full(self.sound, self.diagnosis.floor))
         return whole / (UNWATCHED_SLACK * self.goal.bias)
 
     def _dominates_total_excess(self, name: str, margin: float) -> np.ndarray:
         """Return where all causes together exceed their limit, if this one is the largest and noise is not to blame."""
-        causes, everything = self._largest_by_cause(), self.goal.everything
+        causes, everything, is_over = self._largest_by_cause, self.goal.everything, self.overall_excess() > 1
+        if not is_over.any():
+            return is_over
         surely = sum(self.bias(cause, everything, less=margin).max(initial=0) for cause in causes)
         is_surely_near = surely + self.diagnosis.floor > NEAR_LIMIT * UNWATCHED_SLACK * self.goal.bias
         is_largest = name == max(causes, key=lambda cause: causes[cause].max(initial=0))
-        return (self.overall_excess() > 1) & (is_surely_near and is_largest and not self.is_too_fine)
+        return is_over & (is_surely_near and is_largest and not self.is_too_fine)
 
     def too_large(self, name: str, allowed: float) -> np.ndarray:
         """Return for each sound output whether the systematic error certainly, or very likely, exceeds ``allowed``."""

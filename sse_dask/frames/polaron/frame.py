@@ -27,9 +27,9 @@ from sse_dask.propagation.polaron.propagator import PolaronPropagator
 from sse_dask.streams import Streams
 
 # Fitted to timings on one core. Building a sector or a jump takes a + b r² + c r³ seconds.
-SECTOR_SECONDS = (6e-3, 1.2e-5, 4e-8)
-JUMP_SECONDS = (3e-4, 2.5e-6, 1.5e-8)
-SECONDS_PER_PRODUCT, SECONDS_PER_MODE = 2.4e-9, 6e-8  # in one step, for an entry of a jump matrix and for a mode
+SECTOR_SECONDS = (2.8e-3, 5.5e-6, 4e-8)
+JUMP_SECONDS = (5e-5, 1.5e-7, 1.5e-9)
+SECONDS_PER_PRODUCT, SECONDS_PER_MODE = 1.2e-9, 3e-8  # in one step, for an entry of a jump matrix and for a mode
 SECTOR_BYTES = (1200, 450)  # of a sector's singular vectors and walks, times r and r²
 
 
@@ -109,7 +109,7 @@ class PolaronFrame(Frame):
         return self.system.rho.size * (rank + 1)
 
     def step_seconds(self, rank: int) -> float:
-        products, modes = len(self.first.transfers) * (rank + 1) ** 2, len(self.first.upper) * (rank + 1)
+        products, modes = self.first.products.number * (rank + 1) ** 2, len(self.first.upper) * (rank + 1)
         return products * SECONDS_PER_PRODUCT + modes * SECONDS_PER_MODE
 
     def memory_cost(self, rank: int) -> Cost:

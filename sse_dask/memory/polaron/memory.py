@@ -54,8 +54,8 @@ class MemorySpec:
         """Return the memory. The jumps along ``links`` are built at once, which is cheaper than on demand."""
         influence = _influence(self.fits, self.sectors, self.fast, self.horizon, self.tail)
         ladders, decompositions, reduced = influence.ladders, [], {}
+        random = self.streams.generator("histories", self.rank, self.index)
         for sector in self.sectors.originals:
-            random = self.streams.generator("histories", self.rank, self.index, sector)
             decomposition, reduced[sector] = reduction.reduce_sector(influence, sector, self.rank, random)
             decompositions.append(decomposition)
         is_relaxed = np.array([bath.is_relaxed for bath in self.baths])
@@ -125,7 +125,9 @@ class _States:
     def jump(self, link: Link) -> np.ndarray:
         original, mirror = self.sectors.original_link(link)
         matrix = mirror.conjugated(self._jumps[original])
-        return self.parity(link[0])[:, None] * matrix * self.parity(link[1]) if mirror.reverses else matrix
+        if not (mirror.reverses and len(self.sectors.s) % 2):  # only the middle population is its own reversed image
+            return matrix
+        return self.parity(link[0])[:, None] * matrix * self.parity(link[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The ranks through which a point climbs. They lie on a fixed ladder, so that the points of a scan share memories."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -10,8 +11,8 @@ FAR_EXCESS = 10  # a truncation that is this many times too large has not come c
 TIGHT_TOLERANCE = 5e-4  # which the lowest rank seldom meets
 
 # Where the error falls steadily, it does so as about this power of the rank.
-ERROR_POWER = 3
-AIM = 0.7  # of the allowed error. A memory's error scatters, and a second climb costs more than this margin
+ERROR_POWER = 4
+AIM = 0.85  # of the allowed error
 LARGEST_CLIMB = 3.4  # of the rank. The error of a far too low one says little
 USUAL_FIRST = 12, 1e-3  # the first rank, at this tolerance
 FIRST_POWER = 1 / 4  # with which it rises as the tolerance falls. Starting too low costs less than starting too high
@@ -20,6 +21,7 @@ FIRST_POWER = 1 / 4  # with which it rises as the tolerance falls. Starting too 
 class Ladder(ABC):
     rungs: ClassVar[tuple[int, ...]]
     realizations: ClassVar[int]  # the fewest with which a point may end
+    patience: ClassVar[float] = math.inf  # realizations, after which error bars that are still too wide raise the rank
 
     @abstractmethod
     def first(self, tolerance: float | None) -> int: ...
@@ -54,6 +56,7 @@ class FineLadder(Ladder):
 
     rungs = (10, 12, 15, 18, FIRST_RANK, 27, 33, 40, 50, 60, 75, 92, 112, 137, 168)
     realizations = 3
+    patience = 5
 
     def first(self, tolerance: float | None) -> int:
         assert tolerance is not None

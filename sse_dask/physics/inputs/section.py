@@ -32,6 +32,8 @@ class Tabulated(Protocol):
 
 def plain(value: object) -> object:
     """Convert a checked value to the types that TOML and JSON have."""
+    if isinstance(value, float | int | str):  # first, since the test for a protocol is slow
+        return value
     if isinstance(value, Tabulated):
         return value.plain()
     if isinstance(value, Mapping):

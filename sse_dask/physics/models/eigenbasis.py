@@ -94,7 +94,12 @@ class DiagonalSystem:
     def _signals(self) -> list[SingleDrive]:
         return [self.drive, *(term.signal for term in (*self.terms, *self.pulsed_dissipators)), *self.envelopes]
 
-    @property
+    @cached_property
+    def known_rates(self) -> dict[float, tuple[float, float]]:
+        """The results of ``rates.rates`` so far, for which the planning of a point asks many times."""
+        return {}
+
+    @cached_property
     def is_constant(self) -> bool:
         """Whether H, the couplings and the Lindblad rates depend neither on the time nor on the state."""
         return not (self.mean_field or self.pulsed_dissipators) and all(signal.is_constant for signal in self._signals)

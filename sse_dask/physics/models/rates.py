@@ -73,9 +73,11 @@ def smooth_stretches(system: DiagonalSystem, end: float) -> np.ndarray:
 
 def rates(system: DiagonalSystem, end: float) -> tuple[float, float]:
     """Return the largest values of the two ``local_rates`` from 0 to ``end``."""
-    end = end if np.isinf(system.period) else system.period
-    tunnelling, phase = local_rates(system, smooth_stretches(system, end))
-    return float(tunnelling.max()), float(phase.max())
+    end = 1.0 if system.is_constant else end if np.isinf(system.period) else system.period
+    if end not in system.known_rates:
+        tunnelling, phase = local_rates(system, smooth_stretches(system, end))
+        system.known_rates[end] = float(tunnelling.max()), float(phase.max())
+    return system.known_rates[end]
 
 
 def mixing_rate(system: System, end: float) -> float:

@@ -54,6 +54,11 @@ class SingleDrive:
         """Whether there is no bias at any time. There may still be a factor on Δ."""
         return not (self.epsilon0 or self.v or self.amplitude) and self.epsilon is None
 
+    @property
+    def _has_no_waveform(self) -> bool:
+        """Whether it has at most a constant bias and the cosine, which are quick to evaluate."""
+        return self.v == 0 and self.turning is None and self.epsilon is None and self.delta_factor is None
+
     def _bias_waveforms(self, end: float) -> list[Waveform]:
         """Return the ramp up to ``end``, and ``epsilon`` if there is one. With the cosine they make up ε(t)."""
         if self.turning is None:
@@ -106,6 +111,9 @@ class SingleDrive:
 
         ``marks`` must include all ``corners``.
         """
+        if self._has_no_waveform:
+            ones = np.ones(len(marks) - 1)
+            return self.strength * (abs(self.amplitude) + abs(self.epsilon0)) * ones, ones
         parts = [waveforms.local_peaks(part, marks) for part in self._bias_waveforms(marks[-1])]
         bias = self.strength * (abs(self.amplitude) + np.sum(parts, 0))
         if self.delta_factor is None:
@@ -114,6 +122,8 @@ class SingleDrive:
 
     def corners(self, end: float) -> np.ndarray:
         """Return the times between 0 and ``end`` at which the drive may have a kink or a jump."""
+        if self._has_no_waveform:
+            return np.zeros(0)
         parts = self._bias_waveforms(end) + ([] if self.delta_factor is None else [self.delta_factor])
         times = np.unique(np.concatenate([waveforms.corners(part) for part in parts]))
         return times[(times > 0) & (times < end)]

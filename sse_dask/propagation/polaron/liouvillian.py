@@ -45,6 +45,10 @@ class Products(NamedTuple):
     is_diagonal: np.ndarray  # (upper elements,)
     feedback: np.ndarray  # (upper elements,): the bias that each adds through the mean field
 
+    @property
+    def number(self) -> int:
+        return int(self.transfers[:, -1].sum())
+
 
 def _entries(matrix: np.ndarray) -> list[list[int]]:
     """Return the columns that matter in each row."""

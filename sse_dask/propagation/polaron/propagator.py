@@ -115,9 +115,10 @@ class PolaronPropagator(Propagator):
 
     def scaling(self, factors: Sequence[np.ndarray | complex]) -> np.ndarray:
         """Return the real matrix that multiplies the modes of each upper element by its factors."""
-        from scipy.linalg import block_diag
-
-        return block_diag(*((unpack * f @ pack).real for unpack, f, pack in zip(self.unpack, factors, self.pack)))
+        matrix = np.zeros((self.size, self.size))
+        for numbers, unpack, own, pack in zip(self.numbers, self.unpack, factors, self.pack):
+            matrix[numbers, numbers] = (unpack * own @ pack).real
+        return matrix
 
     def matrix(self, transfers: list[Transfer], factors: np.ndarray, jumps: Mapping[Link, np.ndarray]) -> np.ndarray:
         """Return the real matrix of the sum of the transfers' maps, each times its factor."""
