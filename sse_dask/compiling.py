@@ -134,3 +134,8 @@ def inlined(function: Function) -> Function:
     """Compile a helper that only compiled code calls."""
     options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.jit(nopython=True, **options)(function))  # type: ignore[call-overload]
+
+
+def pasted(function: Function) -> Function:
+    """Make a helper that is compiled only as part of its caller. That is quicker to compile if it is called once."""
+    return cast(Function, numba.jit(nopython=True, inline="always", **_OPTIONS)(function))  # type: ignore[call-overload]

@@ -124,8 +124,8 @@ class PolaronFrame(Frame):
 
     @property
     def has_predictable_error(self) -> bool:
-        """It has, unless spurious modes have the time to grow, or the bath revives."""
-        return self.tunnelling_area <= LONG_RUN and not self.fit.ringing
+        """It has, unless the bath revives, or a constant H lasts so long that its slowest modes may be spurious."""
+        return not (self.fit.ringing or (self.system.bare.is_constant and self.tunnelling_area > LONG_RUN))
 
     @property
     def misfit_error(self) -> float:

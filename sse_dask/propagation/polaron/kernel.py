@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sse_dask.compiling import fused, inlined
+from sse_dask.compiling import fused, inlined, pasted
 from sse_dask.propagation.polaron.tiles import add_product
 
 SERIES_BELOW = 0.25  # of |z|², where the recurrence of the φ functions would cancel
@@ -68,7 +68,7 @@ def _phi(z: complex, exponential: complex) -> tuple[complex, complex, complex]:
     return (far1, far2, far3) if size > SERIES_BELOW else (1 + z * near2, near2, near3)
 
 
-@inlined
+@pasted
 def prepare(equation: Equation, h: float, bias: float, is_new_step: bool, work: Scratch) -> None:
     phi, rates, half_decay = work.phi, equation.rates, work.half_decay
     for i in range(len(rates)):
@@ -152,7 +152,7 @@ def factor_of(equation: Equation, transfer: int, signals: np.ndarray) -> complex
     return total
 
 
-@inlined
+@pasted
 def _slope(
     equation: Equation, state: np.ndarray, bias: float, signals: np.ndarray, out: np.ndarray, sources: np.ndarray
 ) -> None:
@@ -178,7 +178,7 @@ def _slope(
     make_self_conjugate(equation, out)
 
 
-@inlined
+@pasted
 def _combine(stage: int, z: np.ndarray, sizes: np.ndarray, h: float, work: Scratch) -> None:
     """Compute the state at which the next slope is taken, or after the last stage the new state."""
     phi, k, out = work.phi, work.slopes, work.stage
@@ -209,13 +209,14 @@ def march(
     signals: np.ndarray,
     output: np.ndarray,
     saved: np.ndarray,
-    meters: Meters,
+    meters: Meters | None,
     stages: np.ndarray,
     work: Scratch,
 ) -> None:
     """Take the steps. ``signals`` holds their start, middle and end, with the bias last.
 
-    Step j is saved if output[j] ≥ 0. Unless ``stages`` is empty, it gets the four states of each step's slopes.
+    Step j is saved if output[j] ≥ 0. Unless ``stages`` is empty, it gets the four states of each step's slopes. Without
+    ``meters``, their code is not compiled.
     """
     h, exact_bias, bias = 0.0, 0.0, signals[:, :, -1]
     for j in range(len(steps)):
@@ -233,11 +234,11 @@ def march(
                 for m in range(z.shape[1]):
                     stages[j, stage, i, m] = state[i, m]
             _slope(equation, state, bias[j, when] - exact_bias, signals[j, when], work.slopes[stage], work.source)
-            if len(meters.rows):  # an integral is a mode with the rate 0, for which the scheme is the classical one
+            if meters is not None:  # an integral is a mode with the rate 0, for which the scheme is the classical one
                 _integrate(meters, state, h / 3 if when == 1 else h / 6, signals[j, when])
             _combine(stage, z, equation.sizes, h, work)
         if output[j] >= 0:
             for i in range(len(z)):
                 saved[output[j], i] = _element(equation, z, i)
-            if len(meters.rows):
+            if meters is not None:
                 _record(meters, z, output[j])

@@ -5,6 +5,7 @@ The kernel takes the blocks of a state as the rows of one complex array, padded 
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
@@ -86,9 +87,6 @@ class PolaronStepper(Stepper):
 
     def _meters(self, weights: np.ndarray, signals: np.ndarray, z: np.ndarray, outputs: int) -> list[Meters]:
         """Return the meters of each state. They hold the first readings, since the first time may be the start."""
-        if not len(weights):
-            nothing = np.zeros((outputs, 0))
-            return len(z) * [Meters(np.zeros((0, self.width), complex), np.zeros((0, 3), int), np.zeros(0), nothing, nothing)]
         rows = self._to_blocks(weights, is_adjoint=True)
         meter, element = np.nonzero(rows.any(-1))
         shared = rows[meter, element], np.column_stack([meter, element, signals[meter]])
@@ -112,25 +110,23 @@ class PolaronStepper(Stepper):
     ) -> tuple[Readings, np.ndarray]:
         z, work, outputs, no_stages = self._to_blocks(states), self._scratch(), len(grid.times), self._stages(1, 0)[0]
         upper = np.repeat((z * self.equation.readout).sum(-1)[:, None], outputs, 1)
-        meters = self._meters(weights, signals, z, outputs)
+        meters = self._meters(weights, signals, z, outputs) if len(weights) else []
         for steps in self._kept_chunks(grid):
-            for state, saved, own in zip(z, upper, meters):
+            for state, saved, own in zip_longest(z, upper, meters):
                 march(self.equation, state, steps.lengths, steps.signals, steps.output, saved, own, no_stages, work)
         rho = np.empty((len(z), outputs, *self.liouvillian.rho.shape), complex)
         rows, columns = np.transpose(self.liouvillian.upper)
         rho[..., columns, rows], rho[..., rows, columns] = upper.conj(), upper
-        values, integrals = np.array([own.values for own in meters]), np.array([own.integrals for own in meters])
+        values, integrals = np.empty((2, len(z), outputs, len(weights)))
+        for i, own in enumerate(meters):
+            values[i], integrals[i] = own.values, own.integrals
         return Readings(self.liouvillian.system.to_plain(rho), values, integrals), self._from_blocks(z)
-
-    @cached_property
-    def _no_meters(self) -> Meters:
-        return self._meters(np.zeros((0, self.size)), np.zeros(0, int), np.zeros((1, *self.shape)), 0)[0]
 
     def advance(self, steps: Steps, states: np.ndarray, *, keeps_stages: bool = False) -> tuple[np.ndarray, np.ndarray]:
         z, work, count = self._to_blocks(states), self._scratch(), len(steps.lengths)
         stages, no_output = self._stages(len(z), count * keeps_stages), (np.full(count, -1), work.stage)
         for state, own in zip(z, stages):
-            march(self.equation, state, steps.lengths, steps.signals, *no_output, self._no_meters, own, work)
+            march(self.equation, state, steps.lengths, steps.signals, *no_output, None, own, work)
         return self._from_blocks(z), stages
 
     def retreat(
