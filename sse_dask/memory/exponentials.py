@@ -90,7 +90,12 @@ class Fitter:
     """A least-squares fitter of q: close up to the horizon or the ``reach``, whichever is later, and loose beyond."""
 
     def __init__(
-        self, q: Callable[[np.ndarray], np.ndarray], fast: float, horizon: float, reach: float = 0.0, spread: int = SPREAD_LAGS
+        self,
+        q: Callable[[np.ndarray], np.ndarray],
+        fast: float,
+        horizon: float,
+        reach: float = 0.0,
+        spread: int = SPREAD_LAGS,
     ) -> None:
         self.lags, checked = (_lags(fast, horizon, reach, offset, spread) for offset in (0.1, 0.6))
         self.checked = checked[checked <= SPAN * horizon]

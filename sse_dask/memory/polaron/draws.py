@@ -1,5 +1,6 @@
 """Random pasts and futures of a path that is cut in a sector, and how much each of them counts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Ladders(NamedTuple):
         ages = np.exp(u - np.exp(-u)) / fast
         length = fast * ages / (1 + fast * ages / EVEN_AGES)
         importance = length**AGE_POWER * np.sqrt(1 + np.exp(-u)) * np.exp(-FADING * ages / horizon)
-        log_stays = np.arange(np.log(SHORTEST_STAY), span + spacing, spacing)
+        log_stays = np.arange(np.log(SHORTEST_STAY), span + 2 * spacing, spacing)
         return cls(ages, np.exp(log_stays) / fast, importance, log_stays, np.array(span))
 
 
@@ -52,29 +53,31 @@ class Walks(NamedTuple):
     stays: np.ndarray  # (MOST_SECTORS, n): the time in each further sector, likewise
 
     def chosen(self, numbers: np.ndarray) -> "Walks":
-        return Walks(self.sectors.take(numbers, 1), self.visits[numbers], self.ages[numbers], self.stays.take(numbers, 1))
+        return Walks(
+            self.sectors.take(numbers, 1), self.visits[numbers], self.ages[numbers], self.stays.take(numbers, 1)
+        )
 
 
 def draw(random: np.random.Generator, ladders: Ladders, sectors: Sectors, sector: Sector, count: int) -> Walks:
     """Return ``count`` random walks away from a cut in this sector, after those that visit no further sector."""
-    from sse_dask.memory.polaron.walking import choose_sectors  # imports Numba
+    from sse_dask.memory.polaron.walking import fill_walks  # imports Numba
 
-    plain_ages = np.arange(0, len(ladders.ages), RUNGS)
-    plain, total = slice(len(plain_ages)), len(plain_ages) + count
-    chances = random.random((3 + MOST_SECTORS, total))
-    ages, visits = (len(ladders.ages) * chances[0]).astype(np.int16), (1 + MOST_SECTORS * chances[1]).astype(np.int16)
-    ages[plain], visits[plain] = plain_ages, 0
-    longest = ladders.log_stays.searchsorted(ladders.span * np.sqrt(chances[2]))
-    stays = ((longest + 1) * chances[3:]).astype(np.int16)
-    met = np.empty((MOST_SECTORS + 1, total, 2), np.int16)
-    met[0], (levels, baths) = sector, sectors.values.shape
-    choose_sectors(random.random((MOST_SECTORS, total, 3)), TO_NEIGHBOUR, TO_POPULATION, levels, baths == 1, met)
-    return Walks(met, visits, ages, stays)
+    total, (levels, baths) = -(-len(ladders.ages) // RUNGS) + count, sectors.values.shape
+    shapes = (MOST_SECTORS + 1, total, 2), total, total, (MOST_SECTORS, total)
+    walks = tuple(np.empty(shape, np.int16) for shape in shapes)
+    walks[0][0], spacing = sector, PLAIN_SPACING / RUNGS
+    rungs = len(ladders.ages), RUNGS, float(-ladders.log_stays[0] / spacing), float(ladders.span / spacing)
+    fill_walks(
+        random.random((total, MOST_SECTORS + 1, 4)), (TO_NEIGHBOUR, TO_POPULATION), levels, baths == 1, rungs, walks
+    )
+    return Walks(*walks)
 
 
 def importance(ladders: Ladders, walks: Walks, closed: np.ndarray) -> np.ndarray:
     """Return how much each history counts in the reduction, given its Re F if its nearest jump went to ξ = 0."""
-    weights = ladders.age_importance[walks.ages] * np.exp(-DAMPING_POWER * closed.clip(-MOST_DAMPING, 0))
+    weights = ladders.age_importance[walks.ages] * np.exp(
+        -DAMPING_POWER * np.minimum(np.maximum(closed, -MOST_DAMPING), 0)
+    )
     plain = np.count_nonzero(walks.visits == 0)  # they come first
-    weights[:plain] *= PLAIN_WEIGHT * np.sqrt(len(weights) / plain - 1)
+    weights[:plain] *= PLAIN_WEIGHT * math.sqrt(len(weights) / plain - 1)
     return weights

@@ -73,7 +73,12 @@ class _States:
         links: Iterable[Link] = (),
         reduced: Mapping[Sector, Reduced] | None = None,
     ) -> None:
-        self.realization, self.influence, self.sectors, self.tail = realization, influence, influence.sectors, influence.tail
+        self.realization, self.influence, self.sectors, self.tail = (
+            realization,
+            influence,
+            influence.sectors,
+            influence.tail,
+        )
         self.decompositions = dict(zip(self.sectors.originals, realization.decompositions, strict=True))
         self.ends: dict[Sector, tuple[np.ndarray, np.ndarray]] = {}  # the start and the readout of each original
         self._jumps: dict[Link, np.ndarray] = {}  # only those that are no mirror image of another

@@ -90,7 +90,9 @@ def _on_histories(
         if len(mirrors) == 1:
             return used, spread[:, 0]
         plain = spread[:, 0] - 1j * spread[:, 1]
-        images = [plain, plain.conj()] if len(mirrors) == 2 else [plain, plain.conj(), parity * plain, parity * plain.conj()]
+        images = (
+            [plain, plain.conj()] if len(mirrors) == 2 else [plain, plain.conj(), parity * plain, parity * plain.conj()]
+        )
         parts.append(np.concatenate(images, 1))
     return used, np.concatenate(parts)
 
@@ -102,7 +104,9 @@ def reduce_sector(
     sectors, ladders = influence.sectors, influence.ladders
     charges, mirrors = sectors.charges(sector), sectors.own_mirrors(sector)
     walks = [draws.draw(random, ladders, sectors, sector, int(n * rank) // len(mirrors)) for n in (PASTS, FUTURES)]
-    (pasts, futures), closed = zip(influence.histories(walks[0], is_past=True), influence.histories(walks[1], is_past=False))
+    (pasts, futures), closed = zip(
+        influence.histories(walks[0], is_past=True), influence.histories(walks[1], is_past=False)
+    )
     importances = draws.importance(ladders, walks[0], closed[0]), draws.importance(ladders, walks[1], closed[1])
     forms = _real_forms(influence.weight_parts(pasts, futures, charges, mirrors, importances), mirrors)
     skeletons = [skeleton_svd(form, math.ceil(SKELETON * rank / math.sqrt(len(forms))), random) for form in forms]
@@ -126,7 +130,9 @@ def reduce_sector(
         generator = generator.real * (parity[:, None] == parity)
     generator -= influence.tail.dephasing(charges) * np.eye(len(kept))
     kept_walks = walks[0].chosen(used_pasts), walks[1].chosen(used_futures)
-    return Decomposition(*kept_walks, left, right, generator, parity), Reduced(charges, pasts.with_images(mirrors), futures, left, right)
+    return Decomposition(*kept_walks, left, right, generator, parity), Reduced(
+        charges, pasts.with_images(mirrors), futures, left, right
+    )
 
 
 def states(influence: Influence, sector: Reduced, pasts: Histories) -> np.ndarray:

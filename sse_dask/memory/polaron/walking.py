@@ -1,4 +1,6 @@
-"""The compiled loops along single histories: choosing their sectors, and summing the influence functional."""
+"""The compiled loops along single histories: drawing them, and summing the influence functional."""
+
+import math
 
 import numpy as np
 
@@ -6,29 +8,43 @@ from sse_dask.compiling import compiled, fused
 
 
 @compiled
-def choose_sectors(
-    chances: np.ndarray, to_neighbour: float, to_population: float, levels: int, is_ordered: bool, sectors: np.ndarray
+def fill_walks(
+    chances: np.ndarray,
+    kinds: tuple[float, float],
+    levels: int,
+    is_ordered: bool,
+    rungs: tuple[int, int, float, float],
+    walks: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Fill ``sectors`` (steps + 1, n, 2) from its first row on, given uniform ``chances`` (steps, n, 3).
+    """Fill the fields of ``Walks`` from uniform ``chances`` (n, steps + 1, 4). The first of the sectors is given.
 
-    A neighbour differs in one of its two eigenvalues. If those are not ordered, any other is next to it.
+    ``kinds`` has the chances of a step to a neighbour and to a population. A neighbour differs in one of its two
+    eigenvalues, and if those are not ordered, any other is next to it. ``rungs`` has the number of ages, the spacing of
+    those without a further sector, which come first, and the rungs of the stays at the fastest time and from there to
+    the horizon.
     """
-    for j in range(len(chances)):
-        for n in range(sectors.shape[1]):
-            kind, first, second = chances[j, n, 0], chances[j, n, 1], chances[j, n, 2]
-            if kind < to_neighbour:
+    (sectors, visits, ages, stays), (age_count, plain_spacing, below, above) = walks, rungs
+    for n in range(len(chances)):
+        visits[n], ages[n] = 0, n * plain_spacing
+        if n * plain_spacing >= age_count:
+            visits[n], ages[n] = 1 + int(len(stays) * chances[n, 0, 0]), int(age_count * chances[n, 0, 1])
+        longest = math.ceil(below + above * math.sqrt(chances[n, 0, 2]))
+        for j in range(len(stays)):
+            kind, first, second = chances[n, j + 1, 0], chances[n, j + 1, 1], chances[n, j + 1, 2]
+            stays[j, n] = int((longest + 1) * chances[n, j + 1, 3])
+            if kind < kinds[0]:
                 side = int(2 * first)
                 level = int(sectors[j, n, side])
                 if not is_ordered:
                     level = (level + 1 + int(second * (levels - 1))) % levels
                 elif level == levels - 1 or (level > 0 and second < 0.5):
-                    level = max(level - 1, 0)
+                    level -= level > 0
                 else:
                     level += 1
                 sectors[j + 1, n, side], sectors[j + 1, n, 1 - side] = level, sectors[j, n, 1 - side]
             else:
                 sectors[j + 1, n, 0] = int(levels * first)
-                sectors[j + 1, n, 1] = int(levels * (first if kind < to_neighbour + to_population else second))
+                sectors[j + 1, n, 1] = int(levels * (first if kind < kinds[0] + kinds[1] else second))
 
 
 @fused

@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from sse_dask.costs import Cost
-from sse_dask.frames.interface import Memory
 from sse_dask.methods.histories.periodic import PeriodicSolver
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.histories.solver import HistoriesSolver
 from sse_dask.methods.histories.steady_state import SteadyStateSolver
 from sse_dask.physics.baths.slopes import first_current
 from sse_dask.physics.models.heat import CURRENT, ENERGY, GAIN, INTERACTION, HeatLayout
-from sse_dask.propagation.grid import StepRule
 from sse_dask.propagation.interface import Parts, Propagator
 from sse_dask.questions.interface import Answer
 from sse_dask.statistics.assessment import UNWATCHED_SLACK

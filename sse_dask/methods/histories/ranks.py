@@ -10,9 +10,9 @@ LAST_RANK = 250  # so costly that it is tried only when the one before has come 
 FAR_EXCESS = 10  # a truncation that is this many times too large has not come close
 TIGHT_TOLERANCE = 5e-4  # which the lowest rank seldom meets
 
-# Where the error falls steadily, it does so as about this power of the rank.
+# The truncation falls as about the third power of the rank. One memory overstates that of their mean, and is noisy, so
+# its excess counts with a higher power.
 ERROR_POWER = 4
-AIM = 0.85  # of the allowed error
 LARGEST_CLIMB = 3.4  # of the rank. The error of a far too low one says little
 USUAL_FIRST = 12, 1e-3  # the first rank, at this tolerance
 FIRST_POWER = 1 / 4  # with which it rises as the tolerance falls. Starting too low costs less than starting too high
@@ -64,4 +64,4 @@ class FineLadder(Ladder):
         return min(self.rungs, key=lambda rung: abs(rung - wanted))
 
     def _wanted(self, rank: int, excess: float) -> float:
-        return rank * min((excess / AIM) ** (1 / ERROR_POWER), LARGEST_CLIMB)
+        return rank * min(excess ** (1 / ERROR_POWER), LARGEST_CLIMB)

@@ -13,7 +13,6 @@ from sse_dask.methods.histories.judging import Judging
 from sse_dask.methods.histories.planning import Truncation
 from sse_dask.methods.propagating import step_difference
 from sse_dask.methods.solver import Batch, Report
-from sse_dask.propagation.grid import StepRule
 from sse_dask.propagation.interface import Parts
 from sse_dask.questions.interface import Answer
 from sse_dask.statistics.tally import Tally

@@ -79,8 +79,11 @@ class SingleDrive:
 
     def bias(self, t: np.ndarray) -> np.ndarray:
         """Return the bias ε at each t. At a jump, it is the value just after."""
+        wave = self.amplitude * np.cos(self.frequency * t + self.phase)
+        if self._has_no_waveform:
+            return self.strength * (wave + self.epsilon0)
         parts = sum(waveforms.value_at(part, t.ravel()) for part in self._bias_waveforms(float(t.max())))
-        return self.strength * (self.amplitude * np.cos(self.frequency * t + self.phase) + np.reshape(parts, t.shape))
+        return self.strength * (wave + np.reshape(parts, t.shape))
 
     def factor(self, t: np.ndarray) -> np.ndarray:
         """Return the factor on Δ at each t. At a jump, it is the value just after."""

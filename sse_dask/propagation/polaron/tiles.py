@@ -37,12 +37,16 @@ def add_product(_: Any, z: types.Array, rows: int, tiles: types.Array, out: type
         multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{_SIZE}f64")
         totals = [cgutils.alloca_once(builder, _VECTOR) for _ in range(2)]  # with Re z and with Im z
 
-        with cgutils.for_range(builder, builder.sdiv(builder.add(columns, rows.type(TILE - 1)), rows.type(TILE))) as tile:
+        with cgutils.for_range(
+            builder, builder.sdiv(builder.add(columns, rows.type(TILE - 1)), rows.type(TILE))
+        ) as tile:
             result = builder.gep(results, [tile.index])
             builder.store(builder.load(result, align=8), totals[0])
             builder.store(ir.Constant(_VECTOR, None), totals[1])
             with cgutils.for_range(builder, rows) as row:
-                entries = builder.load(builder.gep(matrix, [builder.add(builder.mul(tile.index, height), row.index)]), align=8)
+                entries = builder.load(
+                    builder.gep(matrix, [builder.add(builder.mul(tile.index, height), row.index)]), align=8
+                )
                 for part, total in enumerate(totals):
                     factor = builder.load(builder.gep(z.data, [row.index, _INT(part)]))
                     first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), factor, _INT(0))
