@@ -18,7 +18,9 @@ from sse_dask.execution.sizes import bytes_held
 from sse_dask.fingerprint import source_fingerprint
 
 SETTING, USUAL_SIZE = "sse-dask.cache-size", "256 MiB"  # in Dask's configuration
-SMALL_BYTES = 2**20  # a smaller part counts as this large, since measuring it would take almost as long as building it
+SMALL_BYTES = (
+    2**20
+)  # a new part below this counts with its expected size. Measuring it would be a large share of its cost
 
 _lock = threading.Lock()
 _built: LRUCache[Shared, tuple[Outcome, int]] = LRUCache(0)
@@ -40,10 +42,12 @@ def build_once(part: Shared) -> Outcome:
     """
     with _lock:
         outcome, _ = _cache().get(part, (None, 0))
+    is_new = outcome is None
     if outcome is None:
         outcome = build_shared(source_fingerprint(), part)
     if outcome.value is not None:
-        size = bytes_held(outcome) if part.cost.task_bytes > SMALL_BYTES else SMALL_BYTES
+        expected = part.cost.task_bytes
+        size = expected if is_new and expected < SMALL_BYTES else bytes_held(outcome)
         with _lock, suppress(ValueError):  # raised for a part that is larger than the whole cache
             _cache()[part] = outcome, size  # also after a hit, since it may have grown by further jumps
     return outcome

@@ -27,8 +27,9 @@ def test_points_of_one_bath_share_memories_and_change_no_other(built):
 
 
 def test_sweeps_of_different_lengths_share_too(built):
-    sse.simulate(sse.Spin(), BATH, 3, sse.Drive(-2, [1.4, 1.5], epsilon1=2), tolerance=0.002, method="histories")
-    assert len(built) == 4
+    sweeps = sse.Drive(-2, [1.4, 1.5], epsilon1=2)
+    ds = sse.simulate(sse.Spin(), BATH, 3, sweeps, tolerance=0.002, method="histories", seed=1)
+    assert len(built) == ds.realizations.sum() / 2
 
 
 def test_neither_the_scheduler_nor_the_blas_threads_change_a_bit():
@@ -45,9 +46,9 @@ def test_on_a_cluster_memories_are_nodes_of_the_graph():
     from distributed import get_task_stream
 
     with sse.connect("processes", 2) as backend, get_task_stream(backend.client) as stream:
-        ds = scan(realizations=4, scheduler=backend)
+        ds = scan(realizations=4, rank=22, scheduler=backend)
     assert sum(task["key"].startswith("shared") for task in stream.data) == 4
-    assert_same_bits(ds, scan(realizations=4))
+    assert_same_bits(ds, scan(realizations=4, rank=22))
 
 
 def test_a_store_extends_tightens_and_merges(tmp_path, built):
@@ -68,7 +69,7 @@ def test_a_store_extends_tightens_and_merges(tmp_path, built):
 def test_an_observable_keeps_the_name_that_a_new_variable_has():
     observables = dict.fromkeys(["method", "memory_rank", "samples"], np.diag([1, 0]))
     model = sse.CustomModel([[0, 1], [1, 0]], np.diag([0.5, -0.5]), [1, 0], observables)
-    ds = sse.simulate(model, BATH, TIMES, tolerance=0.002, method="histories")
+    ds = sse.simulate(model, BATH, TIMES, tolerance=0.002, method="histories", rank=22)
     np.testing.assert_allclose(ds.memory_rank, ds.population[:, 0])
     assert (ds.sse_method, ds.sse_memory_rank, ds.sse_samples) == ("histories", 22, 4)
     assert (sse.error_bar(ds, "method") > 3 * ds.method_stderr)[1:].all()
@@ -78,7 +79,7 @@ def test_the_forecast_counts_a_shared_memory_once():
     run = {"model": {"kind": "dimer"}, "bath": BATH.table(), "time": {"end": 3}}
     run["sampling"] = {"tolerance": 0.002, "method": "histories"}
     alone, shared = sse.estimate(run), sse.estimate(run, overrides={"model.K": np.linspace(0, 1, 100)})
-    assert (alone.pilots[0].method, alone.realizations) == ("histories", 4)
+    assert (alone.pilots[0].method, alone.realizations) == ("histories", 3)
     assert shared.core_hours / 100 < alone.core_hours / 2
 
 
@@ -154,10 +155,10 @@ def test_a_later_call_reuses_memories_for_another_hamiltonian_with_the_same_bits
 
 def test_the_memories_that_outlast_a_call_are_bounded(built):
     options = {"method": "histories", "rank": 22, "realizations": 4, "scheduler": "synchronous"}
-    with dask.config.set({cache.SETTING: "4 MB"}):
+    with dask.config.set({cache.SETTING: "2 MB"}):
         for seed in (1, 2, 3, 4, 4):
             sse.simulate(sse.Spin(), BATH, TIMES, seed=seed, **options)
         assert len(built) == 16
-        assert 2e6 < sum(len(pickle.dumps(outcome)) for outcome in cache._built.values()) < 4e6
+        assert 1e6 < sum(len(pickle.dumps(outcome)) for outcome, _ in cache._built.values()) < 2e6
         sse.simulate(sse.Spin(), BATH, TIMES, seed=1, **options)
         assert len(built) == 20

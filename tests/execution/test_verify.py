@@ -38,15 +38,15 @@ def spoil(monkeypatch):
     def spoiled(frame, first, share=0.2, *, is_noticed=False):
         real = HistoriesSolver._answer
 
-        def answer(solver, plan, memories, steps):
-            found, propagators = real(solver, plan, memories, steps)
+        def answer(solver, plan, parts):
+            found = real(solver, plan, parts)
             if solver.frame == frame:
                 values, start = found.values.copy(), np.arange(len(found.values))[solver._question(plan.end).outputs]
                 values[start[first] :] += share * (values[0] - values[start[first] :])
                 if is_noticed:
                     values[start[first] :] *= 1.3  # the trace
                 found = dataclasses.replace(found, values=values)
-            return found, propagators
+            return found
 
         monkeypatch.setattr(HistoriesSolver, "_answer", answer)
 
@@ -172,11 +172,11 @@ def test_the_other_questions_are_verified_by_the_other_frame(monkeypatch):
     real = HistoriesSolver._answer
 
     def halved(solver, *arguments):
-        found, propagators = real(solver, *arguments)
+        found = real(solver, *arguments)
         if solver.frame == "lab":
             mixed = 0 if solver.problem.probes else solver.problem.readout.of_state(np.eye(2) / 2)
             found = dataclasses.replace(found, values=(found.values + mixed) / 2)
-        return found, propagators
+        return found
 
     monkeypatch.setattr(HistoriesSolver, "_answer", halved)
     for place, ask in asked.items():
@@ -195,9 +195,9 @@ def test_the_heat_is_verified_too(monkeypatch):
     real = HistoriesSolver._answer
 
     def with_twice_the_heat(solver, *arguments):
-        found, propagators = real(solver, *arguments)
+        found = real(solver, *arguments)
         found.values[:, solver.problem.channels.index["heat"][0]] *= 1 + (solver.frame == "polaron")
-        return found, propagators
+        return found
 
     monkeypatch.setattr(HistoriesSolver, "_answer", with_twice_the_heat)
     assert " in heat at t = " in run(**options).advice.item()

@@ -174,4 +174,6 @@ def test_a_scan_of_format_3_opens_whole_and_continues(tmp_path, batches_run):
     assert not batches_run
     continued = scan(realizations=6, store=store)
     assert sum(batches_run) == 4 * 2
-    np.testing.assert_allclose(continued.rho, scan(realizations=6).rho, atol=1e-5)
+    # The stored memories stay, though today's are drawn otherwise, and the fifth and the sixth are added to them.
+    added = 6 * scan(realizations=6).rho - 4 * scan(realizations=4).rho
+    np.testing.assert_allclose(6 * continued.rho, 4 * plain.rho + added, atol=1e-9)

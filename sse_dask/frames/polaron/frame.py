@@ -30,7 +30,7 @@ from sse_dask.streams import Streams
 SECTOR_SECONDS = (2.8e-3, 5.5e-6, 4e-8)
 JUMP_SECONDS = (5e-5, 1.5e-7, 1.5e-9)
 SECONDS_PER_PRODUCT, SECONDS_PER_MODE = 1.2e-9, 3e-8  # in one step, for an entry of a jump matrix and for a mode
-SECTOR_BYTES = (1200, 450)  # of a sector's singular vectors and walks, times r and r²
+SECTOR_BYTES = (1000, 190)  # of a sector's singular vectors and walks, times r and r²
 
 
 def _memory_cost(sectors: Sectors, links: frozenset[Link], rank: int) -> Cost:

@@ -16,9 +16,9 @@ YOUNGEST, PAST_HORIZON = -1.5, 0.7  # the range of u, where the age is exp(u −
 PLAIN_SPACING = 0.6  # in u, of the histories with no further sector, which every draw includes
 PLAIN_WEIGHT = 1.5
 DAMPING_POWER, MOST_DAMPING = 0.4, 20  # a history that the bath damps by exp(F) gets back exp(−0.4 F), for F > −20
-# Up to EVEN_AGES over the bath's fastest scale, a history counts as this power of its age. With 1/2, equal spans of time
-# would count alike. Beyond it equal decades count alike. Otherwise the late ages of a long run would push the bath's
-# fast response, which sets every rate, down into the rounding.
+# Up to EVEN_AGES over the bath's fastest scale, a history counts as this power of its age. With 1/2, equal spans of
+# time would count alike. Beyond it equal decades count alike. Otherwise the late ages of a long run would push the
+# bath's fast response, which sets every rate, down into the rounding.
 AGE_POWER, EVEN_AGES = 0.65, 30
 FADING = 3  # the e-foldings by which a history counts less at the age of the horizon
 RUNGS = 16  # for each plain spacing. Times come from ladders this fine, so that their decays are in a table
@@ -63,9 +63,9 @@ def draw(random: np.random.Generator, ladders: Ladders, sectors: Sectors, sector
     from sse_dask.memory.polaron.walking import fill_walks  # imports Numba
 
     total, (levels, baths) = -(-len(ladders.ages) // RUNGS) + count, sectors.values.shape
-    shapes = (MOST_SECTORS + 1, total, 2), total, total, (MOST_SECTORS, total)
-    walks = tuple(np.empty(shape, np.int16) for shape in shapes)
-    walks[0][0], spacing = sector, PLAIN_SPACING / RUNGS
+    met, stays = np.empty((MOST_SECTORS + 1, total, 2), np.int16), np.empty((MOST_SECTORS, total), np.int16)
+    walks, spacing = (met, np.empty(total, np.int16), np.empty(total, np.int16), stays), PLAIN_SPACING / RUNGS
+    met[0] = sector
     rungs = len(ladders.ages), RUNGS, float(-ladders.log_stays[0] / spacing), float(ladders.span / spacing)
     fill_walks(
         random.random((total, MOST_SECTORS + 1, 4)), (TO_NEIGHBOUR, TO_POPULATION), levels, baths == 1, rungs, walks

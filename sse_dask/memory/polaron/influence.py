@@ -71,7 +71,7 @@ class Influence:
 
         count, values = len(walks.visits), self.sectors.values
         (xi, eta), F, closed = np.zeros((2, count, len(self.rates)), complex), np.zeros(count, complex), np.zeros(count)
-        trace(tuple(walks), values, (self.a, self.b, self._firsts), self._decays, is_past, (xi, eta, F, closed))
+        trace(walks[:], values, (self.a, self.b, self._firsts), self._decays, is_past, (xi, eta, F, closed))
         if self.tail.white:
             s = values[walks.sectors, 0] * (np.arange(len(walks.sectors))[:, None] <= walks.visits)[..., None]
             dephased = self.tail.white * (s[..., 0] - s[..., 1]) ** 2

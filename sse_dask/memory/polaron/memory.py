@@ -29,8 +29,10 @@ class Realization(NamedTuple):
     decompositions: tuple[Decomposition, ...]  # of the sectors in ``Sectors.originals``
 
 
-@lru_cache(maxsize=8)
-def _influence(fits: tuple[Exponentials, ...], sectors: Sectors, fast: float, horizon: float, tail: Tail) -> Influence:
+@lru_cache(maxsize=4)
+def _shared_influence(
+    fits: tuple[Exponentials, ...], sectors: Sectors, fast: float, horizon: float, tail: Tail
+) -> Influence:
     """Return the influence functional with its tables, which all realizations and ranks share."""
     return Influence(fits, sectors, Ladders.of(fast, horizon), tail)
 
@@ -52,7 +54,7 @@ class MemorySpec:
     @np.errstate(all="ignore")  # an overflow shows in the result, where the caller judges it
     def build(self, links: Iterable[Link] = ()) -> "PolaronMemory":
         """Return the memory. The jumps along ``links`` are built at once, which is cheaper than on demand."""
-        influence = _influence(self.fits, self.sectors, self.fast, self.horizon, self.tail)
+        influence = _shared_influence(self.fits, self.sectors, self.fast, self.horizon, self.tail)
         ladders, decompositions, reduced = influence.ladders, [], {}
         random = self.streams.generator("histories", self.rank, self.index)
         for sector in self.sectors.originals:
@@ -73,27 +75,32 @@ class _States:
         links: Iterable[Link] = (),
         reduced: Mapping[Sector, Reduced] | None = None,
     ) -> None:
-        self.realization, self.influence, self.sectors, self.tail = (
-            realization,
-            influence,
-            influence.sectors,
-            influence.tail,
-        )
+        self.realization, self.sectors, self.tail = realization, influence.sectors, influence.tail
         self.decompositions = dict(zip(self.sectors.originals, realization.decompositions, strict=True))
         self.ends: dict[Sector, tuple[np.ndarray, np.ndarray]] = {}  # the start and the readout of each original
         self._jumps: dict[Link, np.ndarray] = {}  # only those that are no mirror image of another
-        self.compute(self.sectors.originals, links, reduced or {})
+        self._compute(influence, self.sectors.originals, self._missing(links), reduced or {})
+
+    def _influence(self) -> Influence:
+        """Make the influence functional anew. It is not kept, since its tables may be larger than the memory."""
+        return Influence(self.realization.fits, self.sectors, self.realization.ladders, self.tail)
+
+    def _missing(self, links: Iterable[Link]) -> set[Link]:
+        return {self.sectors.original_link(link)[0] for link in links} - self._jumps.keys()
+
+    def add_jumps(self, links: Iterable[Link]) -> None:
+        if missing := self._missing(links):
+            self._compute(self._influence(), (), missing, {})
 
     @np.errstate(all="ignore")
-    def compute(self, ends: Iterable[Sector], links: Iterable[Link], reduced: Mapping[Sector, Reduced]) -> None:
-        """Compute these sectors' ends, and those of the jumps that are missing. ``reduced`` may save some work.
+    def _compute(
+        self, influence: Influence, ends: Iterable[Sector], links: Iterable[Link], reduced: Mapping[Sector, Reduced]
+    ) -> None:
+        """Compute these sectors' ends and these jumps. ``reduced`` may save some work.
 
         The histories are written out only for the time being, since they take many times the room of the results.
         """
-        sectors, realization, influence, originals = self.sectors, self.realization, self.influence, dict(reduced)
-        missing = {sectors.original_link(link)[0] for link in links} - set(self._jumps)
-        if not (ends or missing):
-            return
+        sectors, realization, originals = self.sectors, self.realization, dict(reduced)
 
         @cache
         def written_out(sector: Sector) -> Reduced:
@@ -105,7 +112,7 @@ class _States:
         for sector in ends:
             start = reduction.start(influence, written_out(sector), realization.is_relaxed)
             self.ends[sector] = start, reduction.readout(influence, written_out(sector))
-        for source, target in missing:
+        for source, target in links:
             self._jumps[source, target] = reduction.jump(influence, written_out(source), written_out(target))
 
     @cached_property
@@ -113,7 +120,7 @@ class _States:
     def for_heat(self) -> tuple[dict[Sector, np.ndarray], dict[int, np.ndarray]]:
         """Each sector's ``reduction.fields``, and the start of each population if no bath is relaxed."""
         sectors, realization = self.sectors, self.realization
-        influence, fields, starts = self.influence, {}, {}
+        influence, fields, starts = self._influence(), {}, {}
         for original in sectors.originals:
             reduced = Reduced.of(influence, original, self.decompositions[original])
             for sector in (sector for sector in sectors if sectors.original(sector)[0] == original):
@@ -243,7 +250,7 @@ class PolaronMemory:
         """Return the matrix of each jump, which takes the modes of its first sector to those of its second."""
         links = list(links)
         missing = [link for link in links if link not in self._jumps]
-        self._states.compute((), missing, {})
+        self._states.add_jumps(missing)
         for link in missing:
             source, target = self._bases[link[0]], self._bases[link[1]]
             matrix = self._states.jump(link)[: len(source.rates), : len(target.rates)]

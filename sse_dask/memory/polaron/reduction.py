@@ -56,8 +56,8 @@ class Reduced(NamedTuple):
 def _real_forms(H: np.ndarray, mirrors: list[Mirror]) -> list[np.ndarray]:
     """Return the weights of each parity as (parts, rows, columns), given Re and Im of H (2, pasts, mirrors, futures).
 
-    A sector that is its own image has real weights between the sums h + h* and the differences i (h* − h) of each history
-    and its exchanged image. If reversing S leaves it in place too, the weights do not mix even and odd sums.
+    A sector that is its own image has real weights between the sums h + h* and the differences i (h* − h) of each
+    history and its exchanged image. If reversing S leaves it in place too, the weights do not mix even and odd sums.
     """
     if len(mirrors) == 1:
         return [H[:, :, 0]]
@@ -73,44 +73,55 @@ def _real_forms(H: np.ndarray, mirrors: list[Mirror]) -> list[np.ndarray]:
     return forms
 
 
-def _on_histories(
-    vectors: list[np.ndarray], places: list[np.ndarray], importance: np.ndarray, mirrors: list[Mirror]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the histories that a skeleton uses, and its vectors as rows (states, mirrors × those histories).
+class _Side(NamedTuple):
+    """The pasts or the futures that were drawn for a sector."""
 
-    For each parity, ``vectors`` has a column for each of its ``places`` among the rows or columns of its real form.
-    """
-    count, parts = len(importance), []
-    is_used = np.zeros(count, bool)
-    is_used[np.concatenate(places) % count] = True
-    used, positions = np.flatnonzero(is_used), is_used.cumsum() - 1
-    for parity, own, place in zip((1, -1), vectors, places):
-        spread = np.zeros((len(own), 2, len(used)), own.dtype)
-        spread[:, place // count, positions[place % count]] = own * importance[place % count]
-        if len(mirrors) == 1:
-            return used, spread[:, 0]
-        plain = spread[:, 0] - 1j * spread[:, 1]
-        images = (
-            [plain, plain.conj()] if len(mirrors) == 2 else [plain, plain.conj(), parity * plain, parity * plain.conj()]
-        )
-        parts.append(np.concatenate(images, 1))
-    return used, np.concatenate(parts)
+    walks: Walks
+    histories: Histories
+    importance: np.ndarray
+
+    @classmethod
+    def drawn(
+        cls, influence: Influence, sector: Sector, count: int, random: np.random.Generator, *, is_past: bool
+    ) -> "_Side":
+        walks = draws.draw(random, influence.ladders, influence.sectors, sector, count)
+        histories, closed = influence.histories(walks, is_past=is_past)
+        return cls(walks, histories, draws.importance(influence.ladders, walks, closed))
+
+    def on_skeleton(
+        self, vectors: list[np.ndarray], places: list[np.ndarray], mirrors: list[Mirror]
+    ) -> tuple[Walks, Histories, np.ndarray]:
+        """Return the histories that the skeletons use, and their vectors as rows (states, mirrors × those histories).
+
+        For each parity, ``vectors`` has a column for each of its ``places`` among the rows or columns of its real form.
+        """
+        count, rows = len(self.importance), []
+        is_used = np.zeros(count, bool)
+        is_used[np.concatenate(places) % count] = True
+        used, positions = np.flatnonzero(is_used), is_used.cumsum() - 1
+        for parity, own, place in zip((1, -1), vectors, places):
+            spread = np.zeros((2, len(own), len(used)), own.dtype)  # on the sums, and on the differences
+            spread[place // count, :, positions[place % count]] = (own * self.importance[place % count]).T
+            images = [spread[0] - 1j * spread[1], spread[0] + 1j * spread[1]]
+            rows.append(np.concatenate([*images, *(parity * each for each in images)][: len(mirrors)], 1))
+        return self.walks.chosen(used), self.histories.chosen(used), np.concatenate(rows)
 
 
 def reduce_sector(
     influence: Influence, sector: Sector, rank: int, random: np.random.Generator
 ) -> tuple[Decomposition, Reduced]:
     """Draw pasts and futures for a sector, and return the leading ``rank`` states of their weights in both forms."""
-    sectors, ladders = influence.sectors, influence.ladders
-    charges, mirrors = sectors.charges(sector), sectors.own_mirrors(sector)
-    walks = [draws.draw(random, ladders, sectors, sector, int(n * rank) // len(mirrors)) for n in (PASTS, FUTURES)]
-    (pasts, futures), closed = zip(
-        influence.histories(walks[0], is_past=True), influence.histories(walks[1], is_past=False)
+    charges, mirrors = influence.sectors.charges(sector), influence.sectors.own_mirrors(sector)
+    before = _Side.drawn(influence, sector, PASTS * rank // len(mirrors), random, is_past=True)
+    after = _Side.drawn(influence, sector, FUTURES * rank // len(mirrors), random, is_past=False)
+    H = influence.weight_parts(
+        before.histories, after.histories, charges, mirrors, (before.importance, after.importance)
     )
-    importances = draws.importance(ladders, walks[0], closed[0]), draws.importance(ladders, walks[1], closed[1])
-    forms = _real_forms(influence.weight_parts(pasts, futures, charges, mirrors, importances), mirrors)
-    skeletons = [skeleton_svd(form, math.ceil(SKELETON * rank / math.sqrt(len(forms))), random) for form in forms]
-    rows, columns, lefts, sigmas, rights = map(list, zip(*skeletons))
+    forms = _real_forms(H, mirrors)
+    size = math.ceil(SKELETON * rank / math.sqrt(len(forms)))  # two parities share the rank, but not evenly
+    rows, columns, lefts, sigmas, rights = map(list, zip(*(skeleton_svd(form, size, random) for form in forms)))
+    past_walks, pasts, left = before.on_skeleton(lefts, rows, mirrors)
+    future_walks, futures, right = after.on_skeleton([each.T for each in rights], columns, mirrors)
 
     sigma = np.concatenate(sigmas)
     kept = np.argsort(-sigma, kind="stable")[:rank]
@@ -118,21 +129,17 @@ def reduce_sector(
     is_kept[1] |= charges[0].any()  # so that there is always a state to leave out for the check
     kept = kept[is_kept]
     root = np.sqrt(np.maximum(sigma[kept], np.finfo(float).tiny))[:, None]
-    parity = np.where(kept < len(sigmas[0]), 1.0, -1.0)
-    used_pasts, left = _on_histories(lefts, rows, importances[0], mirrors)
-    used_futures, right = _on_histories([each.T for each in rights], columns, importances[1], mirrors)
     left, right = left[kept] / (root * len(mirrors)), (right[kept] / root).T
+    parity = np.where(kept < len(sigmas[0]), 1.0, -1.0)
 
-    pasts, futures = pasts.chosen(used_pasts), futures.chosen(used_futures).with_images(mirrors)
+    futures = futures.with_images(mirrors)
     slope = influence.slope(pasts, futures, charges, influence.weights(pasts, futures, charges))
-    generator = len(mirrors) * left[:, : len(used_pasts)] @ slope @ right  # each image of the pasts adds the same
-    if len(mirrors) > 1:
+    generator = len(mirrors) * left[:, : len(pasts.F)] @ slope @ right
+    if len(mirrors) > 1:  # the images of the pasts add the conjugate, and cancel between the parities
         generator = generator.real * (parity[:, None] == parity)
     generator -= influence.tail.dephasing(charges) * np.eye(len(kept))
-    kept_walks = walks[0].chosen(used_pasts), walks[1].chosen(used_futures)
-    return Decomposition(*kept_walks, left, right, generator, parity), Reduced(
-        charges, pasts.with_images(mirrors), futures, left, right
-    )
+    decomposition = Decomposition(past_walks, future_walks, left, right, generator, parity)
+    return decomposition, Reduced(charges, pasts.with_images(mirrors), futures, left, right)
 
 
 def states(influence: Influence, sector: Reduced, pasts: Histories) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The leading singular vectors of a large matrix, written in terms of a few of its rows and columns.
 
-A matrix of the numerical rank R is A = X A[I, J] W for R well-chosen rows I and columns J, which are its *skeleton*. The
-matrices X and W interpolate the other rows and columns from those. Gaussian elimination with partial pivoting chooses
-the rows from a random sketch of A, and then the columns from those rows.
+A matrix of the numerical rank R is A = X A[I, J] W for R well-chosen rows I and columns J, which are its *skeleton*.
+The matrices X and W interpolate the other rows and columns from those. Gaussian elimination with partial pivoting
+chooses the rows from a random sketch of A, and then the columns from those rows.
 """
 
 from typing import NamedTuple

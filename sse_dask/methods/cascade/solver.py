@@ -37,7 +37,6 @@ FIRST_WAIT = 16  # over the rate of tunnelling or decay
 class CascadeSolver(Planning):
     """The solver for ρ(t)."""
 
-    version: ClassVar[int] = 2
     settings: ClassVar[dict[str, Report]] = {
         "memory_rank": remembering.RANK,
         "cascade_size": Report("number of states to which the cascade is reduced", pooled=min, absent=0),

@@ -24,7 +24,7 @@ Sample = tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]  # a re
 class HistoriesSolver(Judging):
     """The solver for ρ(t). It puts any question to any frame, so its subclasses only report and refine otherwise."""
 
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 2
 
     def shared(self, plan: Truncation, streams: Streams, index: int) -> Shared:
         return self._frame(plan.end).memories(plan.rank, streams, index)

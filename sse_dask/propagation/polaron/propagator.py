@@ -23,7 +23,10 @@ _WITHOUT_BATH = Modes(np.zeros(1), np.ones(1), np.ones(1), np.arange(1))
 
 @cached(LRUCache(PACKING_BYTES, lambda pair: 2 * pair[0].nbytes), lock=threading.Lock())
 def _packing(partners: bytes, is_population: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrices that make a block of modes from real numbers, and back. A population's is its own conjugate."""
+    """Return the matrices that make a block of modes from real numbers, and back.
+
+    A population's block is its own conjugate.
+    """
     partner = np.frombuffer(partners, int)
     one, own, other = np.eye(len(partner)), np.arange(len(partner))[:, None], partner[:, None]
     if is_population:

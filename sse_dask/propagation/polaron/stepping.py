@@ -98,7 +98,7 @@ class PolaronStepper(Stepper):
         return np.empty((count, steps, STAGES, *self.shape), complex)
 
     def _kept_chunks(self, grid: Grid) -> Iterable[Steps]:
-        """Return the ``chunks``. Those of a short grid are kept, so that its pulses are sampled once for all memories."""
+        """Return the ``chunks``. Those of a short grid are kept, so that all memories share its sampled pulses."""
         if grid.steps > CHUNK:
             return self.chunks(grid)
         if grid not in self.liouvillian.sampled:

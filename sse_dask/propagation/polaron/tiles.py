@@ -1,6 +1,6 @@
 """The product of a complex row and a matrix, as vector operations. ``methods/sse/lanes.py`` explains such intrinsics.
 
-A matrix is held as *tiles* (columns / TILE, rows, TILE), so that the sums for one tile stay in the processor's registers.
+A matrix is held as *tiles* (columns / TILE, rows, TILE), so that the sums for one tile stay in registers.
 """
 
 from collections.abc import Callable, Sequence
