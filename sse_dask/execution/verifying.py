@@ -37,9 +37,10 @@ class BoundedRules(Rules):
 
     def review(self, progress: Progress, assessment: Assessment) -> Progress | Verdict:
         decision = super().review(progress, assessment)
-        if isinstance(decision, Progress) and not can_begin(self.solver, decision.plan(self.solver), self.seconds):
-            return assessment.verdict()
-        return decision
+        if isinstance(decision, Verdict) or can_begin(self.solver, decision.plan(self.solver), self.seconds):
+            return decision
+        fewest = self.solver.fewest_batches(progress.plan(self.solver))  # a pilot has no error bars yet
+        return replace(progress, target=fewest) if progress.batches < fewest else assessment.verdict()
 
 
 def awaiting_verification(point: ScanPoint, record: Record, second: Record | None) -> FirstAnswer | None:

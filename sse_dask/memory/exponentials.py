@@ -7,13 +7,13 @@ horizons wherever it can.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from sse_dask.physics.baths.densities import SingleBath
+from sse_dask.physics.baths.densities import PowerLaw, SingleBath
 from sse_dask.physics.quadrature import panels
 
 GOOD_ENOUGH = 1e-7  # a misfit at which no more rates are added
@@ -223,7 +223,15 @@ def first_good_fit(bath: Source, fast: float, horizon: float, enough: float) -> 
     return min(tried, key=lambda found: found.demerit)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def fit(bath: SingleBath, fast: float, horizon: float) -> Exponentials:
-    """Fit the bath's q by exponentials, and return the first fit that is good enough, or else the best."""
+    """Fit the bath's q by exponentials, and return the first fit that is good enough, or else the best.
+
+    q is proportional to α. So a power law is fitted at the next power of two, and the baths of a scan over α share a
+    few fits. Scaled down, a fit misses by no more than before.
+    """
+    density = bath.density
+    if isinstance(density, PowerLaw) and (share := math.frexp(density.alpha)[0]) > 0.5:
+        stronger = fit(replace(bath, density=replace(density, alpha=density.alpha / share)), fast, horizon)
+        return replace(stronger, a=share * stronger.a, b=share * stronger.b)
     return first_good_fit(bath, fast, horizon, GOOD_ENOUGH)

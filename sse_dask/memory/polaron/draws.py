@@ -11,10 +11,10 @@ from sse_dask.memory.polaron.sectors import Sector, Sectors
 # spins and dimers in many baths, but the optimum is flat.
 MOST_SECTORS = 5  # that a history visits beyond the cut
 TO_NEIGHBOUR, TO_POPULATION = 0.8, 0.1  # the chances of the next one. With the rest, it is any sector
-SHORTEST_STAY = 0.3  # over the bath's fastest scale
-YOUNGEST, PAST_HORIZON = -1.5, 0.7  # the range of u, where the age is exp(u − exp(−u)), beyond 0 and ln(horizon)
+SHORTEST_STAY = 0.2  # over the bath's fastest scale
+YOUNGEST, PAST_HORIZON = -1.6, 0.7  # the range of u, where the age is exp(u − exp(−u)), beyond 0 and ln(horizon)
 PLAIN_SPACING = 0.6  # in u, of the histories with no further sector, which every draw includes
-PLAIN_WEIGHT = 1.5
+PLAIN_WEIGHT = 3
 DAMPING_POWER, MOST_DAMPING = 0.4, 20  # a history that the bath damps by exp(F) gets back exp(−0.4 F), for F > −20
 # Up to EVEN_AGES over the bath's fastest scale, a history counts as this power of its age. With 1/2, equal spans of
 # time would count alike. Beyond it equal decades count alike. Otherwise the late ages of a long run would push the
