@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST_PYTHON ?= python3.11
 
 .PHONY: install demo audit test test-all test-lowest lint reference reference-tables figures notebooks
-.PHONY: bench bench-settings bench-scaling bench-scaling-histories bench-workers bench-driver bench-equilibrium bench-memory bench-cascade bench-control
+.PHONY: bench bench-settings bench-settings-ace bench-cascade bench-driver
 
 install: .venv/.installed
 
@@ -40,6 +40,11 @@ endef
 .venv-oqupy/.installed:
 	$(PYTHON) -m venv .venv-oqupy
 	.venv-oqupy/bin/python -m pip install --quiet "oqupy>=0.5,<0.6"
+	touch $@
+
+.venv-ace/.installed:
+	$(PYTHON) -m venv .venv-ace
+	.venv-ace/bin/python -m pip install --quiet "ace-oqs>=1.3,<1.4"
 	touch $@
 
 demo: .venv/.installed
@@ -91,32 +96,17 @@ figures: .venv/.installed
 notebooks: .venv/.installed-test
 	$(BIN)/python notebooks/refresh.py
 
-bench: .venv/.installed-test .venv-oqupy/.installed
-	$(BIN)/python benchmarks/peers.py --oqupy-python .venv-oqupy/bin/python $(ARGS)
+bench: .venv/.installed-test .venv-oqupy/.installed .venv-ace/.installed
+	$(BIN)/python benchmarks/everything.py $(ARGS)
 
 bench-settings: .venv/.installed-test
 	$(BIN)/python benchmarks/refine.py $(ARGS)
 
-bench-scaling: .venv/.installed
-	$(BIN)/python benchmarks/scaling.py
-
-bench-scaling-histories: .venv/.installed
-	$(BIN)/python benchmarks/histories_scaling.py
+bench-settings-ace: .venv/.installed-test .venv-ace/.installed
+	$(BIN)/python benchmarks/ace_peer.py $(ARGS)
 
 bench-cascade: .venv/.installed
 	$(BIN)/python benchmarks/cascade.py
 
-bench-memory: .venv/.installed
-	$(BIN)/python benchmarks/memory.py
-
-bench-control: .venv/.installed .venv-oqupy/.installed
-	$(BIN)/python benchmarks/control.py --oqupy-python .venv-oqupy/bin/python
-
-bench-workers: .venv/.installed
-	$(BIN)/python benchmarks/workers.py $(ARGS)
-
 bench-driver: .venv/.installed-cluster
 	$(BIN)/python benchmarks/driver.py
-
-bench-equilibrium: .venv/.installed
-	$(BIN)/python benchmarks/equilibrium.py

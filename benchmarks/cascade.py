@@ -12,6 +12,7 @@ import warnings
 
 import numpy as np
 import xarray as xr
+from tables import table
 
 import sse_dask as sse
 
@@ -41,12 +42,11 @@ def first_population(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cases() -> None:
-    print("| case | t | the first population | status | core-seconds |\n" + "| --- " * 5 + "|")
-    for name, physics in CASES.items():
-        ds, seconds = timed(*physics)
-        values = ", ".join(f"{value:.4f}({np.ceil(bar * 1e4):.0f})" for value, bar in zip(*first_population(ds)))
-        times = ", ".join(f"{t:.4g}" for t in ds.time.values)
-        print(f"| {name} | {times} | {values} | {ds.status.item()} | {seconds:.0f} |", flush=True)
+    with table("cascade", "case", "t", "the first population", "status", "core-seconds") as row:
+        for name, physics in CASES.items():
+            ds, seconds = timed(*physics)
+            values = ", ".join(f"{value:.4f}({np.ceil(bar * 1e4):.0f})" for value, bar in zip(*first_population(ds)))
+            row(name, ", ".join(f"{t:.4g}" for t in ds.time.values), values, ds.status.item(), f"{seconds:.0f}")
 
 
 def length() -> None:

@@ -1,5 +1,6 @@
 """What the benchmarks share. Each target is a ratio of two things measured in the same run."""
 
+import os
 import platform
 import re
 import sys
@@ -43,11 +44,23 @@ def reference_populations(name: str) -> np.ndarray:
     return table[:, rows == cols]
 
 
-def print_machine() -> None:
+def machine() -> tuple[str, int | None, str]:
+    """Return the processor with its family and its widest vectors, the number of cores, and the version of Python."""
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    model = re.search(r"model name\s*: (.*)", info)
+    model, family = (re.search(rf"{key}\s*: (.*)", info) for key in ("model name", "cpu family"))
     vectors = next((flag for flag in ("avx512f", "avx2") if flag in info), platform.machine())
-    print(f"{model[1] if model else platform.processor()} ({vectors}), Python {platform.python_version()}\n")
+    name = f"{model[1]}, family {family[1]}" if model and family else platform.processor()
+    return f"{name}, {vectors}", os.cpu_count(), platform.python_version()
+
+
+def print_machine() -> None:
+    print("{}, {} cores, Python {}\n".format(*machine()))
+
+
+def peer_python(name: str) -> Path | None:
+    """Return the Python of the environment that the Makefile makes for a peer, or None if there is none."""
+    python = ROOT / f".venv-{name}" / "bin" / "python"
+    return python if python.exists() else None
 
 
 def target(what: str, value: float, *, most: float = np.inf, least: float = -np.inf) -> None:

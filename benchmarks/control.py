@@ -3,15 +3,15 @@
 import one_thread  # noqa: F401
 
 # isort: split
-import argparse
 import json
 import subprocess
 import time
 from pathlib import Path
 
 import numpy as np
-from common import best_time, finish, print_machine, target
+from common import best_time, finish, peer_python, print_machine, target
 from histories_timing import forget_baths
+from tables import table
 
 import sse_dask as sse
 
@@ -33,27 +33,8 @@ def gradient(memory: sse.BathMemory) -> np.ndarray:
     return memory.gradient(DRIFT, CONTROLS, AMPLITUDES, DURATION, START, TARGET)[1]
 
 
-def gradients(oqupy_python: str | None) -> None:
-    t = np.repeat(np.linspace(0, DURATION, len(MIDDLES) + 1), 2)[1:-1]
-    H = [DRIFT, *([V, np.c_[t, np.repeat(row, 2)]] for V, row in zip(CONTROLS, AMPLITUDES))]
-    exact, seconds = gradient(memory_of(100)), {}
-
-    def error(found: np.ndarray) -> float:
-        return np.abs(found - exact).max() / np.abs(exact).max()
-
-    print("| frame | gradient | its error | propagate | ratio |\n| --- | --- | --- | --- | --- |")
-    for frame in ("polaron", "lab"):
-        memory = memory_of(RANK, frame)
-        ours = best_time(lambda memory=memory: gradient(memory))
-        plain = best_time(lambda memory=memory: memory.propagate(H, START, [DURATION]))
-        seconds[frame] = ours, plain
-        cells = f"{1e3 * ours:.3g} ms | {error(gradient(memory)):.0e} | {1e3 * plain:.3g} ms | {ours / plain:.2g}"
-        print(f"| {frame} | {cells} |")
-    for frame, (ours, plain) in seconds.items():
-        target(f"gradient over propagate, {frame} frame", ours / plain, most=4)
-    target("the gradient's error", error(gradient(memory_of(RANK))), most=ACCURACY)
-    if oqupy_python is None:
-        return
+def oqupy_gradients(python: Path) -> list[list]:
+    """Return for each setting its steps in a slice, its cutoff, the seconds of its two parts, and the gradient."""
     arrays = {
         "drift": DRIFT,
         "controls": CONTROLS,
@@ -63,13 +44,49 @@ def gradients(oqupy_python: str | None) -> None:
         "amplitudes": AMPLITUDES,
     }
     case = BATH | {"duration": DURATION} | {name: np.asarray(value).tolist() for name, value in arrays.items()}
-    command = [oqupy_python, str(Path(__file__).with_name("oqupy_gradient.py"))]
-    print("\n| OQuPy's steps in a slice, cutoff | process tensor | gradient | its error |\n| --- | --- | --- | --- |")
+    command = [python, Path(__file__).with_name("oqupy_gradient.py")]
     lines = subprocess.run(command, input=json.dumps(case), capture_output=True, text=True, check=True).stdout
-    rows = list(map(json.loads, lines.splitlines()))
-    for steps, cutoff, building, theirs, found in rows:
-        print(f"| {steps}, {cutoff:.0e} | {building:.3g} s | {theirs:.3g} s | {error(np.array(found)):.0e} |")
-    target("gradient over OQuPy's quickest", seconds["polaron"][0] / min(row[3] for row in rows), most=0.1)
+    return list(map(json.loads, lines.splitlines()))
+
+
+def gradients() -> None:
+    t = np.repeat(np.linspace(0, DURATION, len(MIDDLES) + 1), 2)[1:-1]
+    H = [DRIFT, *([V, np.c_[t, np.repeat(row, 2)]] for V, row in zip(CONTROLS, AMPLITUDES))]
+    exact, seconds, python = gradient(memory_of(100)), {}, peer_python("oqupy")
+
+    def error(found: np.ndarray) -> float:
+        return np.abs(found - exact).max() / np.abs(exact).max()
+
+    with table("gradients", "solver", "process tensor", "gradient", "its error", "over `propagate`") as row:
+        for frame in ("polaron", "lab"):
+            memory, building = (
+                memory_of(RANK, frame),
+                best_time(lambda frame=frame: (forget_baths(), memory_of(RANK, frame))),
+            )
+            ours = best_time(lambda memory=memory: gradient(memory))
+            plain = best_time(lambda memory=memory: memory.propagate(H, START, [DURATION]))
+            seconds[frame] = ours, plain
+            cells = (
+                f"{1e3 * building:.2g} ms",
+                f"{1e3 * ours:.2g} ms",
+                f"{error(gradient(memory)):.0e}",
+                f"{ours / plain:.2g}",
+            )
+            row(f"{frame} frame, rank {RANK}", *cells)
+        of_oqupy = oqupy_gradients(python) if python else []
+        for _, cutoff, building, theirs, found in of_oqupy:
+            row(
+                f"OQuPy, cutoff {cutoff:.0e}",
+                f"{building:.2g} s",
+                f"{theirs:.2g} s",
+                f"{error(np.array(found)):.0e}",
+                "",
+            )
+    for frame, (ours, plain) in seconds.items():
+        target(f"gradient over propagate, {frame} frame", ours / plain, most=4)
+    target("the gradient's error", error(gradient(memory_of(RANK))), most=ACCURACY)
+    if of_oqupy:
+        target("gradient over OQuPy's quickest", seconds["polaron"][0] / min(each[3] for each in of_oqupy), most=0.1)
 
 
 def transmon(ohmic_operator: str) -> object:
@@ -99,32 +116,31 @@ def pigments() -> object:
     return sse.spectrum_2d(model, baths, raising, omega, waiting=0.0188, tolerance=2.5e-3, **SERIAL)
 
 
+def _result(ds: object) -> str:
+    if "fidelity" in ds:
+        bar = sse.error_bar(ds, "fidelity").item()
+        return f"fidelity {ds.fidelity.item():.6f} ± {bar:.0e} after {ds.evaluations.item():.0f} gradients"
+    return f"error bar {(sse.error_bar(ds, 'absorptive').max() / abs(ds.absorptive).max()).item():.2%} of the peak"
+
+
 def jobs() -> None:
-    calls = {f"transmon, ohmic noise on {name}": lambda name=name: transmon(name) for name in ("n", "a + a†")}
-    print("\n| job | time | frame, rank | result |\n| --- | --- | --- | --- |")
+    calls = {
+        f"the transmon's gate, with the bath on {name}": lambda name=name: transmon(name) for name in ("n", "a + a†")
+    }
     seconds = {}
-    for name, call in (calls | {"spectrum of a pigment pair": pigments}).items():
-        forget_baths()
-        start = time.process_time()
-        ds = call()
-        seconds[name] = time.process_time() - start
-        if "fidelity" in ds:
-            bar = sse.error_bar(ds, "fidelity").item()
-            result = f"fidelity {ds.fidelity.item():.6f} ± {bar:.0e} after {ds.evaluations.item():.0f} gradients"
-        else:
-            result = (
-                f"error bar {(sse.error_bar(ds, 'absorptive').max() / abs(ds.absorptive).max()).item():.2%} of the peak"
-            )
-        memory = f"{ds.frame.item()}, {ds.memory_rank.item():.0f}"
-        print(f"| {name} | {seconds[name]:.3g} s | {memory} | {ds.status.item()}, {result} |")
+    with table("jobs", "job", "time", "frame, rank", "result") as row:
+        for name, call in (calls | {"a 64 × 64 spectrum of a pigment pair": pigments}).items():
+            forget_baths()
+            start = time.process_time()
+            ds = call()
+            seconds[name], memory = time.process_time() - start, f"{ds.frame.item()}, {ds.memory_rank.item():.0f}"
+            row(name, f"{seconds[name]:.2g} s", memory, f"{ds.status.item()}, {_result(ds)}")
     for name, taken in seconds.items():
         target(f"{name}, over a core-minute", taken / 60, most=1)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--oqupy-python", help="the Python of an environment with OQuPy")
     print_machine()
-    gradients(parser.parse_args().oqupy_python)
+    gradients()
     jobs()
     finish()

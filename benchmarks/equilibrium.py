@@ -5,6 +5,7 @@ import time
 from typing import NamedTuple
 
 from common import finish, print_machine, target
+from tables import table
 
 from sse_dask.methods.equilibrium.chain import run_chain
 from sse_dask.methods.equilibrium.cost import sweep_seconds
@@ -53,17 +54,17 @@ def main() -> None:
     print_machine()
     measure(Case(1, 0, 1.0, 10), 300)  # compiles
     print("µs for a sweep, and in brackets the autocorrelation time of m² in sweeps\n")
-    print("| βω_c | " + " | ".join(f"{size:,}" for size in BETA_OMEGA_C) + " |")
-    print("| --- " * (len(BETA_OMEGA_C) + 1) + "|")
     growths, misjudged = [], []
-    for name, case in SCALING.items():
-        seconds, foreseen, taus = zip(*(measure(case, size) for size in BETA_OMEGA_C))
-        cells = [f"{1e6 * s:,.1f}" + ("" if math.isnan(tau) else f" ({tau:.1f})") for s, tau in zip(seconds, taus)]
-        print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
-        per_beta_log_beta = [s / (size * math.log(size)) for s, size in zip(seconds, BETA_OMEGA_C)]
-        growths.append(per_beta_log_beta[-1] / per_beta_log_beta[1])
-        misjudged += [max(s / f, f / s) for s, f in zip(seconds, foreseen)]
-    print()
+    with table("equilibrium", "βω_c", *(f"{size:,}" for size in BETA_OMEGA_C)) as row:
+        for name, case in SCALING.items():
+            seconds, foreseen, taus = zip(*(measure(case, size) for size in BETA_OMEGA_C))
+            row(
+                name,
+                *(f"{1e6 * s:,.1f}" + ("" if math.isnan(tau) else f" ({tau:.1f})") for s, tau in zip(seconds, taus)),
+            )
+            per_beta_log_beta = [s / (size * math.log(size)) for s, size in zip(seconds, BETA_OMEGA_C)]
+            growths.append(per_beta_log_beta[-1] / per_beta_log_beta[1])
+            misjudged += [max(s / f, f / s) for s, f in zip(seconds, foreseen)]
     target("largest growth of a sweep's cost over β log β, from βω_c = 3000 to 1e6", max(growths), most=1)
     target("largest factor by which sweep_seconds is off", max(misjudged), most=4)
     finish()

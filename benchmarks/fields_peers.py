@@ -13,7 +13,8 @@ from typing import Any
 
 import heom
 import numpy as np
-from common import COARSE_SETTINGS, REFERENCE, geometric_mean, reference_populations, target
+from common import COARSE_SETTINGS, REFERENCE, geometric_mean, peer_python, reference_populations, target
+from tables import table
 
 import sse_dask as sse
 from sse_dask.methods.sse.sampler import tables_for
@@ -36,7 +37,7 @@ def ours(name: str) -> tuple[float, float]:
     return tuple(np.median(results[1:], 0))
 
 
-def tempo(case: dict[str, Any], expected: np.ndarray, python: str, cap: float) -> str:
+def tempo(case: dict[str, Any], expected: np.ndarray, python: Path, cap: float) -> str:
     """The first of its settings that is within 0.01, charged for that one alone."""
     text = json.dumps(case, default=np.ndarray.tolist).encode()
     try:
@@ -52,27 +53,26 @@ def tempo(case: dict[str, Any], expected: np.ndarray, python: str, cap: float) -
     return f"none in {cap:g} s" + (f" ({min(error for _, error in rungs):.3f})" if rungs else "")
 
 
-def compare(names: Sequence[str], oqupy_python: str | None, cap: float) -> None:
-    print("## The fields at 0.004\n\nSeconds, and in brackets the largest true error of a population.\n")
-    print("| case | fields | HEOM ladder | HEOM tuned | OQuPy TEMPO |\n| --- | --- | --- | --- | --- |")
-    ratios = []
-    for name in names:
-        settings = json.loads(COARSE_SETTINGS.read_text())[name]
-        case, expected = heom.describe(name), reference_populations(name)
-        seconds, error = ours(name)
-        tuned, populations = min(
-            (heom.solve(case, settings["tuned"], RTOL) for _ in range(3)), key=lambda result: result[0]
-        )
-        rungs = [heom.solve(case, rung, RTOL) for rung in settings["ladder"]]
-        ladder = sum(rung[0] for rung in rungs)
-        cells = [
-            (seconds, error),
-            (ladder, abs(rungs[-1][1] - expected).max()),
-            (tuned, abs(populations - expected).max()),
-        ]
-        other = tempo(case, expected, oqupy_python, cap) if oqupy_python else "not run"
-        print(f"| {name} | " + " | ".join(f"{t:.3g} s ({e:.3f})" for t, e in cells) + f" | {other} |", flush=True)
-        ratios.append((ladder / seconds, tuned / seconds))
+def compare(names: Sequence[str], cap: float) -> None:
+    ratios, oqupy_python = [], peer_python("oqupy")
+    with table("sse", "case", "SSE", "HEOM ladder", "HEOM tuned", "OQuPy TEMPO") as row:
+        for name in names:
+            settings = json.loads(COARSE_SETTINGS.read_text())[name]
+            case, expected = heom.describe(name), reference_populations(name)
+            seconds, error = ours(name)
+            tuned, populations = min(
+                (heom.solve(case, settings["tuned"], RTOL) for _ in range(3)), key=lambda result: result[0]
+            )
+            rungs = [heom.solve(case, rung, RTOL) for rung in settings["ladder"]]
+            ladder = sum(rung[0] for rung in rungs)
+            cells = [
+                (seconds, error),
+                (ladder, abs(rungs[-1][1] - expected).max()),
+                (tuned, abs(populations - expected).max()),
+            ]
+            other = tempo(case, expected, oqupy_python, cap) if oqupy_python else "not run"
+            row(name, *(f"{t:.3g} s ({e:.3f})" for t, e in cells), other)
+            ratios.append((ladder / seconds, tuned / seconds))
     over_ladder, over_tuned = np.transpose(ratios)
     print(f"\nTuned HEOM is {1 / geometric_mean(over_tuned):.2g} times as fast as the fields, in the geometric mean.")
     target("fields, least speed-up over the ladder", over_ladder.min(), least=1)

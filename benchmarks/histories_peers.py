@@ -9,10 +9,12 @@ import heom
 import numpy as np
 from common import AGREED, LADDERS, geometric_mean, target
 from histories_timing import timed, warm_up
+from tables import table
 
-SEEDS = (1, 2, 3)
+SEEDS = range(1, 11)
 REPEATED_BELOW = 1.0  # seconds. A quicker HEOM run is timed three times, and the best counts
-LEAST_SPEED_UP = {1e-3: 10}  # over the ladder, in the geometric mean
+LEAST_SPEED_UP = {1e-3: 4, 1e-4: 8}  # over tuned HEOM, in the geometric mean
+LARGEST_SPREAD = 2  # of the slowest seed's time over the median
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,15 @@ def error_of(name: str, populations: np.ndarray) -> float:
     return float(np.abs(populations - agreed[agreed["source"]]["populations"]).max())
 
 
-def ours(name: str, accuracy: float) -> tuple[Timing, str]:
-    """The medians over the seeds, and the ranks that they ended with."""
-    seconds, results = zip(*(timed(name, {"sampling.tolerance": accuracy, "sampling.seed": seed}) for seed in SEEDS))
+@cache
+def ours(name: str, accuracy: float) -> tuple[Timing, str, float]:
+    """The medians over the seeds, the ranks that they ended with, and the longest time over the median."""
+    options = {"sampling.method": "auto", "sampling.tolerance": accuracy}
+    seconds, results = zip(*(timed(name, options | {"sampling.seed": seed}) for seed in SEEDS))
     assert all(ds.status == "converged" for ds in results), [ds.advice.item() for ds in results]
-    errors = [error_of(name, ds.population.values) for ds in results]
-    ranks = sorted({int(ds.memory_rank) for ds in results})
-    return Timing(np.median(seconds), np.median(errors)), ", ".join(map(str, ranks))
+    errors, ranks = zip(*((error_of(name, ds.population.values), int(ds.memory_rank)) for ds in results))
+    span = " to ".join(map(str, sorted({min(ranks), max(ranks)})))
+    return Timing(np.median(seconds), np.median(errors)), span, max(seconds) / np.median(seconds)
 
 
 @cache
@@ -61,32 +65,42 @@ def ladder_and_tuned(name: str, accuracy: float) -> tuple[Timing, Timing]:
 
 def compare(names: Sequence[str], accuracy: float) -> None:
     warm_up()
-    print(f"## The histories at {accuracy:g}\n")
-    print("Seconds, and in brackets the largest error of a population. A lower bound is marked with >.\n")
-    print("| case | histories | rank | HEOM ladder | ratio | HEOM tuned | ratio |\n|" + " --- |" * 7)
     ratios, bounds = [], []
-    for name in names:
-        own, ranks = ours(name, accuracy)
-        peers = ladder_and_tuned(name, accuracy)
-        ratios.append([peer.seconds / own.seconds for peer in peers])
-        bounds.append([peer.is_lower_bound for peer in peers])
-        cells = (f"{peer} | {'> ' * peer.is_lower_bound}{ratio:.3g}" for peer, ratio in zip(peers, ratios[-1]))
-        print(f"| {name} | {own} | {ranks} | {' | '.join(cells)} |", flush=True)
-    means = [geometric_mean(column) for column in np.transpose(ratios)]
-    ladder, tuned = (f"{'> ' * bool(bound)}{mean:.3g}" for mean, bound in zip(means, np.any(bounds, 0)))
-    print(f"| geometric mean | | | | {ladder} | | {tuned} |\n")
-    if accuracy in LEAST_SPEED_UP:
-        what = f"histories at {accuracy:g}, geometric mean of the speed-up over the ladder"
-        target(what + ", a lower bound" * bool(np.any(bounds, 0)[0]), means[0], least=LEAST_SPEED_UP[accuracy])
-        print()
+    header = "case", "sse-dask", "slowest seed", "rank", "HEOM ladder", "ratio", "HEOM tuned", "ratio"
+    with table(f"histories at {accuracy:g}", *header) as row:
+        for name in names:
+            (own, ranks, spread), peers = ours(name, accuracy), ladder_and_tuned(name, accuracy)
+            ratios.append([peer.seconds / own.seconds for peer in peers])
+            bounds.append([peer.is_lower_bound for peer in peers])
+            cells = (f"{peer} | {'> ' * peer.is_lower_bound}{ratio:.3g}" for peer, ratio in zip(peers, ratios[-1]))
+            row(name, own, f"{spread:.1f} times", ranks, *cells)
+        for label, is_counted in _means(np.array(ratios)).items():
+            means = [
+                f"{'> ' * bool(np.any(bound, where=counts))}{geometric_mean(column[counts]):.2g}"
+                for column, bound, counts in zip(np.transpose(ratios), np.transpose(bounds), is_counted.T)
+            ]
+            row(label, "", "", "", "", means[0], "", means[1])
+    over_tuned = np.array(ratios)[:, 1]
+    target(
+        f"at {accuracy:g}, the mean speed-up over tuned HEOM",
+        geometric_mean(over_tuned),
+        least=LEAST_SPEED_UP[accuracy],
+    )
+    target(f"at {accuracy:g}, the least speed-up over tuned HEOM", over_tuned.min(), least=1)
+    spread = max(ours(name, accuracy)[2] for name in names)
+    target(f"at {accuracy:g}, the slowest seed over the median", spread, most=LARGEST_SPREAD)
+
+
+def _means(ratios: np.ndarray) -> dict[str, np.ndarray]:
+    """Return which of the ratios (cases, peers) count in each mean."""
+    means = {"geometric mean": np.ones(ratios.shape, bool)}
+    return means | ({"without the best case": ratios < ratios.max(0)} if len(ratios) > 1 else {})
 
 
 def print_agreement(names: Sequence[str]) -> None:
-    print("## How well the two solvers agree\n")
-    print("| case | HEOM's exponentials, depth | its last change | the histories' own error | difference |")
-    print("|" + " --- |" * 5)
-    for name in names:
-        agreed = json.loads(AGREED.read_text())[name]
-        errors = (agreed["heom"]["uncertainty"], agreed["histories"]["uncertainty"], agreed["difference"])
-        count, depth = agreed["heom"]["size"]
-        print(f"| {name} | {count}, {depth} | " + " | ".join(f"{error:.1e}" for error in errors) + " |")
+    header = "case", "HEOM's exponentials, depth", "its last change", "the histories' own error", "difference"
+    with table("agreed values", *header) as row:
+        for name in names:
+            agreed = json.loads(AGREED.read_text())[name]
+            errors = (agreed["heom"]["uncertainty"], agreed["histories"]["uncertainty"], agreed["difference"])
+            row(name, "{}, {}".format(*agreed["heom"]["size"]), *(f"{error:.1e}" for error in errors))

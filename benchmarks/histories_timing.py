@@ -9,6 +9,7 @@ from common import REFERENCE
 import sse_dask as sse
 from sse_dask.execution import cache
 from sse_dask.memory import exponentials, lags, lines, scales
+from sse_dask.memory.polaron import memory
 
 
 def forget_baths() -> None:
@@ -16,12 +17,13 @@ def forget_baths() -> None:
     cache.clear()
     for cached in (exponentials.fit, lines.split, lags.lags_for, scales._fastest_scale, scales.ringing):
         cached.cache_clear()
+    memory._shared_influence.cache_clear()
 
 
 def timed(name: str, overrides: dict[str, Any]) -> tuple[float, xr.Dataset]:
     """The processor's seconds for a reference case, with nothing about its bath kept from earlier runs."""
     forget_baths()
-    overrides = overrides | {"sampling.method": "histories"}
+    overrides = {"sampling.method": "histories"} | overrides
     start = time.process_time()
     ds = sse.run(REFERENCE / f"{name}.toml", overrides=overrides, scheduler="synchronous")
     return time.process_time() - start, ds

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from common import ROOT, target
 from histories_timing import forget_baths
+from tables import table
 
 import sse_dask as sse
 
@@ -51,34 +52,37 @@ def simulate(arguments, **options):
     return timed(sse.simulate, *arguments, method="histories", scheduler="synchronous", **options)
 
 
+def _beside_heom(name: str) -> tuple[float, list[object]]:
+    """Return HEOM's time over ours, and the cells of the case's row."""
+    case, rank, by_heom, settings = BESIDE_HEOM[name]
+    with warnings.catch_warnings(action="ignore"):
+        agreed = simulate(case(), rank=rank, realizations=2, seed=99)[1].population.values
+    seconds, runs = zip(*(simulate(case(), tolerance=ACCURACY, seed=seed) for seed in SEEDS))
+    assert all(ds.status == "converged" for ds in runs)
+    error = max(np.abs(ds.population.values - agreed).max() for ds in runs)
+    for setting in settings:
+        of_heom, rho = timed(by_heom, *setting)
+        if (miss := np.abs(np.einsum("tii->ti", rho).real - agreed).max()) <= ACCURACY:
+            break
+    ours, bound = statistics.median(seconds), "" if miss <= ACCURACY else "> "
+    ranks = ", ".join(map(str, sorted({int(ds.memory_rank) for ds in runs})))
+    theirs = "{}, {}".format(*setting), f"{bound}{of_heom:.3g} s ({miss:.0e})", f"{bound}{of_heom / ours:.2g}"
+    return of_heom / ours, [name, f"{ours:.3g} s ({error:.0e})", ranks, *theirs]
+
+
 def compare() -> None:
     simulate(devices.ising_chain(3), tolerance=0.01)  # loads the compiled code
-    print("\n| case | histories | rank | HEOM (terms, depth) | its time | ratio |" + "\n" + "| --- " * 6 + "|")
     ratios = {}
-    for name, (case, rank, by_heom, settings) in BESIDE_HEOM.items():
-        with warnings.catch_warnings(action="ignore"):
-            agreed = simulate(case(), rank=rank, realizations=2, seed=99)[1].population.values
-        seconds, runs = zip(*(simulate(case(), tolerance=ACCURACY, seed=seed) for seed in SEEDS))
-        assert all(ds.status == "converged" for ds in runs)
-        error = max(np.abs(ds.population.values - agreed).max() for ds in runs)
-        for setting in settings:
-            of_heom, rho = timed(by_heom, *setting)
-            if (miss := np.abs(np.einsum("tii->ti", rho).real - agreed).max()) <= ACCURACY:
-                break
-        ours, bound = statistics.median(seconds), "" if miss <= ACCURACY else "> "
-        ranks = ", ".join(map(str, sorted({int(ds.memory_rank) for ds in runs})))
-        ratios[name] = of_heom / ours
-        print(
-            f"| {name} | {ours:.3g} s ({error:.0e}) | {ranks} | {setting} | {bound}{of_heom:.3g} s ({miss:.0e}) | "
-            f"{bound}{ratios[name]:.2g} |",
-            flush=True,
-        )
+    with table("devices", "case", "histories", "rank", "HEOM's terms, depth", "its time", "ratio") as row:
+        for name in BESIDE_HEOM:
+            ratios[name], cells = _beside_heom(name)
+            row(*cells)
     for name in ("fmo_77", "fmo_300"):
         target(f"the cheapest HEOM over the histories, {name}", ratios[name], least=1)
 
 
 def report_sizes() -> None:
-    print("\n| system | tolerance | time | rank | status |" + "\n" + "| --- " * 5 + "|")
-    for name, (case, tolerance) in LARGER.items():
-        seconds, ds = simulate(case(), tolerance=tolerance, seed=1)
-        print(f"| {name} | {tolerance:g} | {seconds:.3g} s | {int(ds.memory_rank)} | {ds.status.item()} |", flush=True)
+    with table("sizes", "system", "tolerance", "time", "rank", "status") as row:
+        for name, (case, tolerance) in LARGER.items():
+            seconds, ds = simulate(case(), tolerance=tolerance, seed=1)
+            row(name, f"{tolerance:g}", f"{seconds:.3g} s", int(ds.memory_rank), ds.status.item())

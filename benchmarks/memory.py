@@ -12,10 +12,19 @@ from pathlib import Path
 import numpy as np
 from common import REFERENCE, finish, print_machine, reference_populations, target
 from histories_timing import forget_baths, timed, warm_up
+from tables import table
 
 import sse_dask as sse
 
 RANK, SEEDS = 22, range(1, 10)
+CALLS = {
+    "simulate": "`simulate`, with a bath that is new to it",
+    "simulate again": "`simulate` again",
+    "build": "building the memory",
+    "load": "loading it",
+    "first propagate": "the first `propagate`",
+    "propagate": "a later `propagate`",
+}
 SX, SZ = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
 
@@ -49,9 +58,9 @@ def main() -> None:
         error = max(error, np.abs(rho[:, 0, 0].real - reference_populations("spin_moderate")[:, 0]).max())
 
     medians = {name: statistics.median(values) for name, values in seconds.items()}
-    print("| call | median time | over simulate |\n| --- | --- | --- |")
-    for name, median in medians.items():
-        print(f"| {name} | {1e3 * median:.3g} ms | {median / medians['simulate']:.3f} |")
+    with table("memory", "call", "time", "over `simulate`") as row:
+        for name, median in medians.items():
+            row(CALLS[name], f"{1e3 * median:.2g} ms", f"{median / medians['simulate']:.2g}")
     print(f"\nlargest error of a population against the table: {error:.1g}")
     target("propagate over simulate", medians["propagate"] / medians["simulate"], most=1 / 20)
     finish()

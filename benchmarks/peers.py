@@ -5,6 +5,7 @@ import one_thread  # noqa: F401
 # isort: split
 import argparse
 
+import ace_peer
 import fields_peers
 import histories_peers
 import lab_frame
@@ -20,16 +21,16 @@ def main() -> None:
     parser.add_argument(
         "--accuracies", nargs="+", type=float, choices=ACCURACIES, default=ACCURACIES, help="of the histories"
     )
-    parser.add_argument("--oqupy-python", help="a Python that has OQuPy; without it, OQuPy is left out")
-    parser.add_argument("--cap", type=float, default=20, help="seconds that OQuPy gets for each case")
+    parser.add_argument("--cap", type=float, default=10, help="seconds that OQuPy gets for each case")
     arguments = parser.parse_args()
     print_machine()
     if "fields" in arguments.parts:
-        fields_peers.compare(arguments.cases, arguments.oqupy_python, arguments.cap)
+        fields_peers.compare(arguments.cases, arguments.cap)
     if "histories" in arguments.parts:
         for accuracy in arguments.accuracies:
             histories_peers.compare(arguments.cases, accuracy)
         histories_peers.print_agreement(arguments.cases)
+        ace_peer.compare(arguments.cases)
     if "devices" in arguments.parts:
         lab_frame.compare()
     if "sizes" in arguments.parts:

@@ -4,10 +4,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from common import REFERENCE, best_time, finish, print_machine, target
+from tables import table
 
 import sse_dask as sse
 
@@ -41,19 +43,19 @@ def scan_code(points: int, store: Path) -> str:
     return f"ds = sse.simulate(sse.Dimer(), {bath}, np.linspace(0, 10, 41), {options})"
 
 
-def main() -> None:
-    print_machine()
+def ratios() -> Iterator[tuple[str, float, float]]:
+    """Yield what each ratio is, its value, and the most that it should be."""
     normals, buffer = np.random.default_rng(1), np.empty(10**5)
     draw = best_time(lambda: normals.standard_normal(out=buffer), 50) / len(buffer)
     step = min(np.divide(*weak(2**17, scheduler="synchronous")) for _ in range(4))
     print(f"one normal draw {draw * 1e9:.1f} ns, one realization-step of dimer_weak {step * 1e9:.1f} ns")
-    target("normal draws per realization-step", step / draw, most=3)
+    yield "one realization-step, with everything included, over one NumPy normal draw", step / draw, 3
     longer = min(np.divide(*weak(2**16, 10, scheduler="synchronous")) for _ in range(2))
-    target("cost of ten times the steps", 10 * longer / step, most=10 * np.log(10**4) / np.log(10**3))
+    yield "cost of ten times the steps", 10 * longer / step, 10 * np.log(10**4) / np.log(10**3)
 
     run = "sse.simulate(sse.Dimer(), sse.OhmicBath(0.02, 100), np.linspace(0, 50, 101), realizations={})"
     few, many = (peak_memory(run.format(count)) for count in (10**5, 10**6))
-    target("memory for ten times the realizations", many / few, most=1.05)
+    yield "memory for ten times the realizations", many / few, 1.05
 
     with tempfile.TemporaryDirectory() as folder:
         per_point, memory, result = [], [], []
@@ -64,8 +66,18 @@ def main() -> None:
             per_point.append((time.perf_counter() - start) / points)
             memory.append(peak_memory(code))
             result.append(names["ds"].nbytes)
-    target("time per point, 1,000 points over 100", per_point[1] / per_point[0], most=1.2)
-    target("growth of memory over growth of the result", np.diff(memory)[0] / np.diff(result)[0], most=3)
+    yield "time per point, 1,000 points over 100", per_point[1] / per_point[0], 1.2
+    yield "growth of memory over growth of the result", np.diff(memory)[0] / np.diff(result)[0], 3
+
+
+def main() -> None:
+    print_machine()
+    measured = list(ratios())
+    with table("sse scaling", "ratio", "measured") as row:
+        for what, value, _ in measured:
+            row(what, f"{value:.2g}")
+    for what, value, most in measured:
+        target(what, value, most=most)
     finish()
 
 

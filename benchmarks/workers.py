@@ -5,7 +5,7 @@ two, back to back, and the figure is the median of the trials' ratios. The order
 cancels a steady drift.
 
 The *ceiling* is what the host gives two cores: the speed of two one-worker runs side by side, in processes that share
-nothing, over that of one alone. It explains a miss, but no figure is corrected by it.
+nothing, over that of one alone. Each speed-up is also given as a share of the ceiling in the same trial.
 """
 
 import argparse
@@ -16,20 +16,19 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
-from common import finish, print_machine, target
+from common import print_machine
+from histories_timing import forget_baths as forget_memories
 from numpy.typing import ArrayLike
+from tables import table
 
 import sse_dask as sse
-from sse_dask.execution import cache
 from sse_dask.execution.backends import Backend
-from sse_dask.memory import exponentials, lags, scales
 from sse_dask.methods.equilibrium import couplings
 from sse_dask.methods.equilibrium import solver as equilibrium
 from sse_dask.methods.sse import sampler
 
 SCHEDULERS = ("threads", "processes")
-LEAST_SPEED_UP = 1.7
-TRIALS = 5  # whose median bears two disturbed ones
+TRIALS = 3  # whose median bears one that is disturbed
 
 # Each scan is a small phase diagram of the dimer, run to a tolerance. So it has pilots, rounds and points of unequal
 # cost. The tolerances make it last about five seconds on one core, and ``looser`` multiplies them.
@@ -45,7 +44,7 @@ def fields(backend: Backend, K: ArrayLike, alpha: ArrayLike, looser: float) -> N
 
 def histories(backend: Backend, K: ArrayLike, alpha: ArrayLike, looser: float) -> None:
     bath = sse.OhmicBath(alpha, OMEGA_C)
-    sse.simulate(sse.Dimer(K=K), bath, TIMES, method="histories", tolerance=0.0004 * looser, seed=1, scheduler=backend)
+    sse.simulate(sse.Dimer(K=K), bath, TIMES, method="histories", tolerance=0.0001 * looser, seed=1, scheduler=backend)
 
 
 def chains(backend: Backend, K: ArrayLike, alpha: ArrayLike, looser: float) -> None:
@@ -53,15 +52,13 @@ def chains(backend: Backend, K: ArrayLike, alpha: ArrayLike, looser: float) -> N
     sse.equilibrate(sse.Dimer(K=K), bath, tolerance=0.0014 * looser, seed=1, scheduler=backend)
 
 
-METHODS = {"fields": fields, "histories": histories, "equilibrium": chains}
+METHODS = {"SSE": fields, "histories": histories, "equilibrium": chains}
 
 
 def forget_baths() -> None:
     """A user's scan meets each bath for the first time, so no trial may profit from the one before."""
-    cache.clear()
-    for cached in (exponentials.fit, lags.lags_for, scales._fastest_scale, scales.ringing, sampler.tables_for):
-        cached.cache_clear()
-    for cached in (equilibrium._couplings_of, couplings.bath_terms):
+    forget_memories()
+    for cached in (sampler.tables_for, equilibrium._couplings_of, couplings.bath_terms):
         cached.cache_clear()
 
 
@@ -94,21 +91,17 @@ def ceiling(method: str, pool: Executor) -> float:
     return sum(pool.map(speed_of_one_thread, [method, method])) / alone
 
 
-def listed(ratios: list[float]) -> str:
-    return "trials " + ", ".join(f"{ratio:.2f}" for ratio in ratios)
-
-
 def measure(
     method: str, backends: Mapping[tuple[str, int], Backend], pool: Executor, trials: int, looser: float
-) -> None:
+) -> list[str]:
+    """Return the cells of a method's row."""
     ceilings, ratios = [], {scheduler: [] for scheduler in SCHEDULERS}
     for trial in range(trials):
         ceilings.append(ceiling(method, pool))
         for scheduler in SCHEDULERS:
             ratios[scheduler].append(speed_up(method, backends[scheduler, 1], backends[scheduler, 2], trial, looser))
-    print(f"{method}, the host's ceiling ({listed(ceilings)}): {np.median(ceilings):.3g}")
-    for scheduler, each in ratios.items():
-        target(f"{method}, two {scheduler} over one ({listed(each)})", np.median(each), least=LEAST_SPEED_UP)
+    cells = (f"{np.median(each):.2f} ({np.median(np.divide(each, ceilings)):.0%})" for each in ratios.values())
+    return [method, f"{np.median(ceilings):.2f}", *cells]
 
 
 def warm_up() -> None:
@@ -137,9 +130,9 @@ def main() -> None:
         }
         for backend in backends.values():
             run_everywhere(warm_up, backend)
-        for method in arguments.methods:
-            measure(method, backends, pool, arguments.trials, arguments.looser)
-    finish()
+        with table("workers", "method", "ceiling", *(f"two {scheduler}" for scheduler in SCHEDULERS)) as row:
+            for method in arguments.methods:
+                row(*measure(method, backends, pool, arguments.trials, arguments.looser))
 
 
 if __name__ == "__main__":

@@ -91,10 +91,15 @@ def test_a_damping_that_the_memory_misses_is_supplied_or_noticed(monkeypatch):
 
 
 def test_a_result_that_is_no_state_says_so():
-    with pytest.warns(sse.ResultWarning) as caught:
-        memory = sse.BathMemory.build(sse.OhmicBath(0.3, 20), SZ / 2, 1000, rank=3, seed=3)
-        memory.propagate([0 * SX, [SX, lambda t: 3 + np.cos(t)]], [1, 0], np.linspace(0, 100, 50))
-    assert any("no density matrix" in str(warning.message) for warning in caught)
+    are_negative, have_said_so = [], []
+    for seed in range(8):
+        with pytest.warns(sse.ResultWarning) as caught:
+            memory = sse.BathMemory.build(sse.OhmicBath(0.3, 20), SZ / 2, 1000, rank=3, seed=seed)
+            rho = memory.propagate([0 * SX, [SX, lambda t: 3 + np.cos(t)]], [1, 0], np.linspace(0, 100, 50))
+        are_negative.append(np.linalg.eigvalsh(rho).min() < -0.01)
+        have_said_so.append(any("no density matrix" in str(warning.message) for warning in caught))
+    assert any(are_negative)
+    assert have_said_so == are_negative
 
 
 @pytest.mark.parametrize(
