@@ -1,7 +1,8 @@
 """ACE beside the histories. Run by itself, this tunes ACE's settings for each case, knowing the answer.
 
-The tuning tries steps and thresholds of ACE's two quickest algorithms for a Gaussian bath, with the whole run or an eighth
-of it as the memory time. It leaves out any setting that is finer than one which has exceeded the cap.
+The tuning tries steps and thresholds of ACE's two quickest algorithms for a Gaussian bath, with the whole run or an
+eighth of it as the memory time. It leaves out any setting that is finer than one which has exceeded the cap.
+At one threshold it shortens the step only while that lowers the error.
 """
 
 import argparse
@@ -68,6 +69,9 @@ def tune(name: str, cap: float) -> list[tuple[Setting, Timing]]:
         for setting in (Setting(*algorithm, *rest) for rest in product(PARTS, THRESHOLDS)):
             if any(setting.parts >= other.parts and setting.threshold <= other.threshold for other in too_fine):
                 continue
+            coarser = [found.error for other, found in tried if other._replace(parts=setting.parts) == setting]
+            if len(coarser) > 1 and coarser[-1] > coarser[-2]:
+                continue
             if (timing := solve(name, setting, cap)) is None:
                 too_fine.append(setting)
             elif np.isfinite(timing.error):
@@ -76,7 +80,7 @@ def tune(name: str, cap: float) -> list[tuple[Setting, Timing]]:
 
 
 def compare(names: Sequence[str]) -> None:
-    """Time the cheapest stored setting within each accuracy. If there is none, the cap of the tuning is a lower bound."""
+    """Time the cheapest stored setting within each accuracy. Without one, the cap of the tuning is a lower bound."""
     if peer_python("ace") is None:
         return
     stored = json.loads(SETTINGS.read_text())
@@ -94,7 +98,7 @@ def compare(names: Sequence[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, metavar="NAME")
-    parser.add_argument("--cap", type=float, default=4, help="seconds that a setting may take")
+    parser.add_argument("--cap", type=float, default=3, help="seconds that a setting may take")
     arguments = parser.parse_args()
     for name in arguments.cases:
         rows = [

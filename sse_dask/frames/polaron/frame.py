@@ -16,6 +16,7 @@ from sse_dask.frames.polaron import advice
 from sse_dask.frames.polaron.exact_paths import ExactPaths
 from sse_dask.frames.polaron.settling import settling_errors
 from sse_dask.memory.polaron.memory import MemorySpec, PolaronMemory, Realization
+from sse_dask.memory.polaron.reduction import LAST_SKELETON
 from sse_dask.memory.polaron.sectors import Link, Sectors
 from sse_dask.memory.scales import checked_rank
 from sse_dask.physics.models.rates import rates
@@ -31,11 +32,18 @@ SECTOR_SECONDS = (2.8e-3, 5.5e-6, 4e-8)
 JUMP_SECONDS = (5e-5, 1.5e-7, 1.5e-9)
 SECONDS_PER_PRODUCT, SECONDS_PER_MODE = 1.2e-9, 3e-8  # in one step, for an entry of a jump matrix and for a mode
 SECTOR_BYTES = (1000, 190)  # of a sector's singular vectors and walks, times r and r²
+# Without a skeleton, a jump takes so many times as long, and a sector so many times the room.
+WHOLE_JUMP, WHOLE_SECTOR = 12, 2.5
+
+
+def _sector_bytes(rank: int) -> float:
+    return float(np.dot(SECTOR_BYTES, [rank, rank**2])) * (WHOLE_SECTOR if rank > LAST_SKELETON else 1)
 
 
 def _memory_cost(sectors: Sectors, links: frozenset[Link], rank: int) -> Cost:
     powers = np.array([1, rank**2, rank**3]) / len(sectors.mirrors)
-    seconds = len(sectors.s) ** 2 * powers @ SECTOR_SECONDS + 2 * len(links) * powers @ JUMP_SECONDS
+    jumps = 2 * len(links) * (WHOLE_JUMP if rank > LAST_SKELETON else 1)
+    seconds = len(sectors.s) ** 2 * powers @ SECTOR_SECONDS + jumps * powers @ JUMP_SECONDS
     return Cost(float(seconds), 16 * (len(links) + 1) * ((rank + 1) ** 2 + (checked_rank(rank) + 1) ** 2))
 
 
@@ -49,7 +57,7 @@ class Memories(Shared):
     @property
     def cost(self) -> Cost:
         costs = [_memory_cost(spec.sectors, links, spec.rank) for spec, links in zip(self.specs, self.links)]
-        kept = sum(len(spec.sectors.originals) * np.dot(SECTOR_BYTES, [spec.rank, spec.rank**2]) for spec in self.specs)
+        kept = sum(len(spec.sectors.originals) * _sector_bytes(spec.rank) for spec in self.specs)
         return Cost(sum(cost.seconds for cost in costs), int(kept) + sum(cost.task_bytes for cost in costs))
 
     def build(self) -> list[tuple[PolaronMemory, PolaronMemory]]:

@@ -13,10 +13,13 @@ from sse_dask.memory.polaron import draws
 from sse_dask.memory.polaron.draws import Walks
 from sse_dask.memory.polaron.influence import Histories, Influence
 from sse_dask.memory.polaron.sectors import Charges, Mirror, Sector
-from sse_dask.memory.polaron.skeleton import skeleton_svd
+from sse_dask.memory.polaron.skeleton import skeleton_svd, whole_svd
 
 PASTS, FUTURES = 15, 9  # that are drawn for each state
 SKELETON = 1.75  # pasts and futures that are kept for each state
+# Above this rank all are kept. Only slow relaxation needs such ranks, and there the noise of interpolating from a
+# skeleton feeds spurious modes: it made the errors of localized spins three times as large.
+LAST_SKELETON = 100
 NEGLIGIBLE = 1e-15  # of the largest singular value. Smaller ones are rounding
 
 
@@ -119,7 +122,10 @@ def reduce_sector(
     )
     forms = _real_forms(H, mirrors)
     size = math.ceil(SKELETON * rank / math.sqrt(len(forms)))  # two parities share the rank, but not evenly
-    rows, columns, lefts, sigmas, rights = map(list, zip(*(skeleton_svd(form, size, random) for form in forms)))
+    svds = (
+        skeleton_svd(form, size, random) if rank <= LAST_SKELETON else whole_svd(form, rank, random) for form in forms
+    )
+    rows, columns, lefts, sigmas, rights = map(list, zip(*svds))
     past_walks, pasts, left = before.on_skeleton(lefts, rows, mirrors)
     future_walks, futures, right = after.on_skeleton([each.T for each in rights], columns, mirrors)
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sse_dask.memory.svd import leading_svd
+
 
 class Skeleton(NamedTuple):
     """A singular value decomposition A = U σ V†, where U† f = left f[rows] for any f in the range of A."""
@@ -50,3 +52,9 @@ def skeleton_svd(parts: np.ndarray, size: int, random: np.random.Generator) -> S
     columns, of_columns = _interpolation(chosen.copy().T)
     U, sigma, Vh = np.linalg.svd(of_rows @ chosen[:, columns] @ of_columns.T)
     return Skeleton(rows, columns, U.conj().T @ of_rows, sigma, of_columns.T @ Vh.conj().T)
+
+
+def whole_svd(parts: np.ndarray, rank: int, random: np.random.Generator) -> Skeleton:
+    """Return the leading ``rank`` of the decomposition in the same form, but on all rows and columns."""
+    U, sigma, V = leading_svd(joined(parts), rank, random)
+    return Skeleton(np.arange(len(U)), np.arange(len(V)), U.conj().T, sigma, V)

@@ -98,7 +98,7 @@ def test_trusted_times_hold_where_rare_samples_carry_the_mean():
 def test_a_small_ensemble_is_flagged_near_the_separatrix_and_an_automatic_one_grows():
     arguments = sse.Array(K=-0.3), sse.OhmicBath(0.05, 20), np.linspace(0, 12, 13)
     small = sse.simulate(*arguments, tolerance=0.004, seed=1, ensemble=128)
-    grown = sse.simulate(*arguments, tolerance=0.004, seed=1)
+    grown = sse.simulate(*arguments, tolerance=0.004, seed=1, method="sse")
     assert small.status == "unreliable"
     assert "ensemble" in small.advice.item()
     assert grown.status == "converged"
