@@ -26,7 +26,7 @@ SETTINGS = ROOT / "benchmarks" / "ace-settings.json"
 ACCURACIES = (1e-2, 1e-3)
 ALGORITHMS = (("infinite", 1), ("infinite", 1 / 8), ("periodic", 1 / 8))  # each with its memory, as a share of the run
 PARTS = (1, 2, 4, 8, 16, 32)  # steps between two outputs
-THRESHOLDS = (1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+THRESHOLDS = (1e-3, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8)
 STARTING_SECONDS = 0.5  # of its process, which are allowed beside the cap and are not charged
 
 

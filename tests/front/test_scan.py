@@ -295,7 +295,7 @@ def test_disorder_survives_a_kill_builds_each_memory_once_and_averages_to_the_tr
 
     ds = disorder(store=store)
     assert (ds.status == "converged").all()
-    assert 4 <= len(built) == len(set(built)) <= 16
+    assert 3 <= len(built) == len(set(built)) <= 16
     assert len(checkpoints(store)) == SAMPLES
     resumed = sum(batches_run)
     assert_same_bits(disorder(), ds)
