@@ -18,9 +18,8 @@ from sse_dask.execution.sizes import bytes_held
 from sse_dask.fingerprint import source_fingerprint
 
 SETTING, USUAL_SIZE = "sse-dask.cache-size", "256 MiB"  # in Dask's configuration
-SMALL_BYTES = (
-    2**20
-)  # a new part below this counts with its expected size. Measuring it would be a large share of its cost
+# A new part below this size counts as large as expected, since measuring it would add much to its cost.
+SMALL_BYTES = 2**20
 
 _lock = threading.Lock()
 _built: LRUCache[Shared, tuple[Outcome, int]] = LRUCache(0)

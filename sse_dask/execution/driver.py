@@ -35,7 +35,7 @@ TASKS_PER_SLOT = 2  # that the remaining work is cut into, so that no slot waits
 SHORTEST_TASK = 1 / 4  # of the usual length
 BLOCKS_AT_ONCE = 4  # blocks that fill the slots. Wider ones would hold up reviews, and narrower ones send more tallies
 WIDEST_MERGE = 32  # tasks, whose tallies one worker holds at once
-KEPT_CORNERS = 4
+KEPT_CORNERS = 4  # whose planning the check of the limits hands on to the run
 UNCHECKED = Verdict("pending", "An earlier version made this result, and it has not passed today's checks. Run again.")
 
 Reporter = Callable[[float, int], None]  # is called with the points done, counting fractions, and the total
@@ -69,7 +69,7 @@ def check_limits(scan: Scan) -> dict[Index, ScanPoint]:
     for index in scan.corners():
         with naming(scan.label(index)):
             point = scan.point(index)
-            if point.solvers and len(planned) < KEPT_CORNERS:
+            if point.solvers and len(planned) < KEPT_CORNERS:  # choosing solvers raises InputError if there is none
                 planned[index] = point
     return planned
 
@@ -285,7 +285,7 @@ def execute(
         scan = _seeded(scan)
         driver = Driver(scan, store, report)
         driver.planned = planned if scan is checked else {}
-        del planned
+        del planned  # so that each is freed when it is done
         if old_store is not None and not overwrite:
             driver.take_stored(old_store)
 

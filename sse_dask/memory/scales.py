@@ -8,7 +8,7 @@ import numpy as np
 
 from sse_dask.physics.baths.densities import Delayed, PowerLaw, SingleBath
 
-FIRST_RANK = 22  # below it, the check was found to understate the error
+FIRST_RANK = 22  # the lowest for any question and length of run. Only where the error is predictable may one be lower
 SHORTEST_HORIZON = 4  # over the fastest scale
 DOUBLINGS_AT_ONCE = 40
 RINGING_SAMPLES = 200  # of q1, over 16 periods of the band's edge

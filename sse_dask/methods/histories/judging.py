@@ -78,9 +78,8 @@ class Judging(Planning):
             finer = plan if self._exceeded_limit(candidate) else candidate
         # Once rounding has cut a memory well below its rank, a higher one draws more histories but keeps no more.
         is_at_floor = assessment.estimate.sums["states"] < AT_FLOOR * plan.rank * assessment.estimate.realizations
-        is_stuck = (
-            assessment.estimate.realizations >= self._ladder.patience and assessment.overall_excess().max(initial=0) > 1
-        )
+        has_waited = assessment.estimate.realizations >= self._ladder.patience
+        is_stuck = has_waited and assessment.overall_excess().max(initial=0) > 1
         if (excess > 1 or is_stuck or self._rank_falls_short(assessment)) and not (is_at_floor and excess > FAR_EXCESS):
             finer = self._higher_rank(finer, excess) or finer
         return None if finer == plan else finer
