@@ -98,7 +98,7 @@ def test_the_toulouse_spectrum_down_to_zero_frequency():
 @pytest.mark.parametrize(
     ("method", "error", "advice"),
     [
-        (sse.Cascade(rank=6, size=40), "truncation_error", "rank 6"),
+        (sse.Cascade(rank=4, size=40), "truncation_error", "rank 4"),
         (sse.Cascade(rank=33, size=12), "reduction_error", "its size"),
         (sse.Cascade(rank=33, size=40, fock_states=4), "fock_error", "its fock_states"),
     ],
