@@ -7,8 +7,8 @@ import numpy as np
 
 from sse_dask.memory.polaron.sectors import Sector, Sectors
 
-# How histories are drawn. Any choice is exact at a high enough rank. These gave the least error at a given rank, over
-# spins and dimers in many baths, but the optimum is flat.
+# How histories are drawn. Any choice is exact at a high enough rank. These are a compromise between the errors of spins
+# and dimers in many baths and those of pure dephasing, and the optimum is flat.
 MOST_SECTORS = 5  # that a history visits beyond the cut
 TO_NEIGHBOUR, TO_POPULATION = 0.8, 0.1  # the chances of the next one. With the rest, it is any sector
 SHORTEST_STAY = 0.2  # over the bath's fastest scale

@@ -17,7 +17,7 @@ from sse_dask.memory.polaron.skeleton import skeleton_svd, whole_svd
 
 PASTS, FUTURES = 15, 9  # that are drawn for each state
 SKELETON = 1.75  # pasts and futures that are kept for each state
-# Above this rank all are kept. Only slow relaxation needs such ranks, and there the noise of interpolating from a
+# Above this rank all are kept. Slow relaxation needs such ranks, and there the noise of interpolating from a
 # skeleton feeds spurious modes: it made the errors of localized spins three times as large.
 LAST_SKELETON = 100
 NEGLIGIBLE = 1e-15  # of the largest singular value. Smaller ones are rounding

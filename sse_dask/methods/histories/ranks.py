@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from sse_dask.memory.scales import FIRST_RANK
+from sse_dask.methods.remembering import FIRST_ROUND
 
 LAST_RANK = 250  # so costly that it is tried only when the one before has come close
 FAR_EXCESS = 10  # a truncation that is this many times too large has not come close
@@ -42,7 +43,7 @@ class CoarseLadder(Ladder):
     """The ladder for points whose error may fall erratically, as spurious slow modes come and go."""
 
     rungs = (FIRST_RANK, 33, 50, 75, 112, 168)
-    realizations = 4
+    realizations = FIRST_ROUND
 
     def first(self, tolerance: float | None) -> int:
         return self.rungs[tolerance is not None and tolerance < TIGHT_TOLERANCE]

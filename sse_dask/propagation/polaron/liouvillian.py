@@ -95,9 +95,7 @@ class Liouvillian:
         self.upper: list[Element] = [(a, b) for i, a in enumerate(order) for b in order[: i + 1]]
         self.bias_coupling = np.array([system.s[a] - system.s[b] for a, b in self.upper])
         self._grids: dict[tuple[StepRule, bytes, float], Grid] = {}
-        self.sampled: dict[
-            Grid, list[Steps]
-        ] = {}  # the steps of those grids with their signals, as far as they are kept
+        self.sampled: dict[Grid, list[Steps]] = {}  # the steps of the short grids, with their signals
 
         one = np.eye(size)
         losses = [sandwich for c in system.collapse for sandwich in _dissipator(c)]
